@@ -1,0 +1,52 @@
+"""Array types, and sums taken in blocks of rows so that no temporary grows with the sample.
+
+Throughout the package a matrix of per-row quantities has one line per variable and one column
+per sample row, shape (variables, rows), because NumPy is fastest along the last axis.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Rows = slice | Array
+
+BLOCK_ROWS = 4096
+
+
+def blocks(stop: int, start: int = 0, size: int = BLOCK_ROWS) -> Iterator[slice]:
+    """Consecutive slices that cover ``start`` to ``stop``."""
+    return (slice(first, min(first + size, stop)) for first in range(start, stop, size))
+
+
+def weighted_gram(terms: Array, weights: Array, others: Array | None = None) -> Array:
+    """The sum over rows of weight times the outer product of the terms, or with other terms."""
+    others = terms if others is None else others
+    gram = np.zeros((len(terms), len(others)))
+    for rows in blocks(len(weights)):
+        gram += (terms[:, rows] * weights[rows]) @ others[:, rows].T
+    return gram
+
+
+def inverse_root(gram: Array) -> Array:
+    """W with ``W @ gram @ W.T`` the identity, leaving out directions in which gram is flat."""
+    diagonal = np.diag(gram)
+    scale = np.where(diagonal > 1e-200, diagonal, np.inf) ** -0.5
+    values, vectors = np.linalg.eigh(gram * scale * scale[:, None])
+    kept = values > 1e-14 * max(values[-1], 1.0)
+    root: Array = (vectors[:, kept] / np.sqrt(values[kept])).T * scale
+    return root
+
+
+def solve_gram(gram: Array, right: Array) -> Array:
+    """Solve ``gram @ x = right`` for a symmetric matrix that may be singular."""
+    root = inverse_root(gram)
+    solution: Array = root.T @ (root @ right)
+    return solution
+
+
+def effective_size(weights: Array) -> float:
+    """Kish's effective sample size: how many equally weighted rows carry as much information."""
+    return float(weights.sum() ** 2 / (weights @ weights))

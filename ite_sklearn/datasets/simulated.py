@@ -1,0 +1,282 @@
+"""The papers' simulation designs, each with its true effects."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.special import expit
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.datasets.dataset import Dataset
+from ite_sklearn.datasets.truth import Mixture, true_effects, uniform_pair
+from ite_sklearn.parameters import (
+    RandomState,
+    as_seed,
+    check_between,
+    check_choice,
+    check_integer,
+)
+
+Truth = tuple[pd.Series, pd.Series]
+
+_NOISE = {  # each with standard deviation 10
+    "normal": stats.norm(0, 10),
+    "logistic": stats.logistic(0, 10 * 3**0.5 / np.pi),
+    "uniform": stats.uniform(-10 * 3**0.5, 20 * 3**0.5),
+}
+_SELECTION = np.array([-1, 10, 2, -10, -3, 10])
+_CONTROL = np.array([0.01, -0.01, 0.01, 0.01, -0.01, -0.02])
+_TREATED, _TREATED_SPREAD = np.array([0.1, *[0.01] * 5]), np.full(6, 0.01)
+
+
+def make_firpo(
+    n_samples: int = 1000, *, selection: str = "normal", random_state: RandomState = None
+) -> Dataset:
+    """The design of Firpo (2010): skewed outcomes, and quadratic selection on two covariates.
+
+    Parameters
+    ----------
+    n_samples : int, default=1000
+    selection : {"normal", "logistic", "uniform"}, default="normal"
+        The distribution of the noise in the selection equation.
+    random_state : int, Generator, RandomState or None
+
+    Returns
+    -------
+    Dataset
+        Its true effects are those on the treated: mean, cv, iqr, theil and gini.
+    """
+    check_choice("selection", selection, _NOISE)
+    rng = _generator(n_samples, random_state)
+    x1, x2 = _draw_uniform_pair(rng, n_samples)
+    terms = _quadratic(x1, x2)
+    T = _SELECTION @ terms + _NOISE[selection].rvs(n_samples, random_state=rng) > 0
+    treated = np.exp(_TREATED @ terms + _TREATED_SPREAD @ terms * rng.standard_normal(n_samples))
+    control = np.exp(_CONTROL @ terms * (1 + rng.standard_normal(n_samples)))
+    description = f"Firpo's (2010) design with {selection} selection."
+    return _dataset(_frame([x1, x2]), T, treated, control, description, _firpo_truth(selection))
+
+
+@cache
+def _firpo_truth(selection: str) -> Truth:
+    x1, x2, weights = uniform_pair()
+    terms = _quadratic(x1, x2)
+    weights = weights * _NOISE[selection].cdf(_SELECTION @ terms)
+    return true_effects(
+        Mixture(_TREATED @ terms, _TREATED_SPREAD @ terms, weights, np.exp),
+        Mixture(_CONTROL @ terms, _CONTROL @ terms, weights, np.exp),
+        ("mean", "cv", "iqr", "theil", "gini"),
+    )
+
+
+def make_growth(
+    n_samples: int = 1000,
+    *,
+    shift: float = 0.0,
+    initial_variance: float = 5.0,
+    intercept: float = 19.0,
+    random_state: RandomState = None,
+) -> Dataset:
+    """The design of Ferreira, Firpo and Galvão (2017), for tests on whole curves.
+
+    The outcome is ``-5 x1 + x2`` plus normal noise, so it is often negative: study it through
+    the ``_change`` terms, or add a constant.
+
+    Parameters
+    ----------
+    n_samples : int, default=1000
+    shift : float, default=0.0
+        The mean of the later period's noise, whose variance is 5.
+    initial_variance : float, default=5.0
+        The variance of the earlier period's noise.
+    intercept : float, default=19.0
+        Of the selection index. 19 makes the periods equally large. The paper prints -1, which
+        leaves 4% of the rows in the later period.
+    random_state : int, Generator, RandomState or None
+
+    Returns
+    -------
+    Dataset
+        Its true effects are those of the term ``counterfactual_change``.
+    """
+    check_between("initial_variance", initial_variance, 0, np.inf)
+    rng = _generator(n_samples, random_state)
+    x1, x2 = _draw_uniform_pair(rng, n_samples)
+    T = rng.random(n_samples) < _later_share(x1, x2, intercept)
+    later = x2 - 5 * x1 + rng.normal(shift, 5**0.5, n_samples)
+    earlier = x2 - 5 * x1 + rng.normal(0, initial_variance**0.5, n_samples)
+    truth = _growth_truth(shift, initial_variance, intercept)
+    description = "Ferreira, Firpo and Galvão's (2017) design."
+    return _dataset(_frame([x1, x2]), T, later, earlier, description, truth)
+
+
+def _later_share(x1: Array, x2: Array, intercept: float) -> Array:
+    return np.asarray(_NOISE["logistic"].cdf(intercept + 5 * x1 - 5 * x2 - 0.05 * x1**2))
+
+
+@cache
+def _growth_truth(shift: float, initial_variance: float, intercept: float) -> Truth:
+    x1, x2, weights = uniform_pair(24)
+    weights = weights * (1 - _later_share(x1, x2, intercept))
+    later = Mixture(x2 - 5 * x1 + shift, 5**0.5, weights)
+    return true_effects(later, Mixture(x2 - 5 * x1, initial_variance**0.5, weights), ("mean",))
+
+
+def make_qin_zhang(
+    n_samples: int = 1000,
+    *,
+    design: str = "a",
+    slope: float = 0.1,
+    random_state: RandomState = None,
+) -> Dataset:
+    """The designs of Qin and Zhang (2008), as used by Graham, Pinto and Egel (2016).
+
+    Parameters
+    ----------
+    n_samples : int, default=1000
+    design : {"a", "b"}, default="a"
+        The outcome's mean is linear in the two covariates ("a"), or quadratic ("b").
+    slope : float, default=0.1
+        Both slopes of the logit that selects the study sample; 0.1, 0.2 or 0.5 in the paper.
+    random_state : int, Generator, RandomState or None
+
+    Returns
+    -------
+    Dataset
+        The true effect is 2, on the mean and at every quantile.
+    """
+    check_choice("design", design, ("a", "b"))
+    rng = _generator(n_samples, random_state)
+    x1 = rng.standard_normal(n_samples)
+    x2 = rng.normal(1 + 0.6 * x1)
+    T = rng.random(n_samples) < expit(1 + slope * (x1 + x2))
+    mean = 2 * x1 + 2 * x2 if design == "a" else 2 * x1**2 - x2 + 3 * x2**2
+    treated, control = mean + [[2], [0]] + x2 * rng.standard_normal((2, n_samples))
+    truth = (
+        pd.Series({"mean": 2.0}),
+        pd.Series(2.0, pd.Index(np.arange(1, 20) / 20, name="quantile")),
+    )
+    description = f"Qin and Zhang's (2008) design ({design})."
+    return _dataset(_frame([x1, x2]), T, treated, control, description, truth)
+
+
+def make_counterfactual(
+    n_samples: int = 1000,
+    *,
+    n_features: int = 1,
+    n_target: int | None = None,
+    paired: bool = False,
+    estimand: str = "overall",
+    covariates: str = "uniform",
+    random_state: RandomState = None,
+) -> Dataset:
+    """A programme whose effect rises with the covariates, and a target in which they are higher.
+
+    With z the covariates' sum over the root of their number, the score is logistic in 0.5 z,
+    Y(0) = 5 + sin(z) + z / 2 + noise and Y(1) = 6 + 1.5 z + 1.25 noise.
+
+    Parameters
+    ----------
+    n_samples : int, default=1000
+    n_features : int, default=1
+    n_target : int, optional
+        The size of a separate target; by default three quarters of ``n_samples``.
+    paired : bool, default=False
+        Whether the target is a transformation of the source's own rows.
+    estimand : {"overall", "treated"}, default="overall"
+        Whose true effects to return.
+    covariates : {"uniform", "normal"}, default="uniform"
+        Both have variance 1. A uniform target is squeezed into the upper 80% of the source's
+        range, which suits the kernel method. A normal one is shifted by 0.4 in z, so the density
+        ratio is a logit's.
+    random_state : int, Generator, RandomState or None
+
+    Returns
+    -------
+    Dataset
+        With ``X_target``, and the true effects in the target.
+    """
+    check_integer("n_features", n_features, 1)
+    check_choice("estimand", estimand, ("overall", "treated"))
+    check_choice("covariates", covariates, ("uniform", "normal"))
+    if paired and n_target is not None:
+        raise ValueError("A paired target has the source's rows: leave n_target as None.")
+    rng = _generator(n_samples, random_state)
+    source, (scale, shift) = _covariate_law(covariates), _target_map(covariates, n_features)
+    X = source.rvs((n_features, n_samples), random_state=rng)
+    size = n_features, n_target or 3 * n_samples // 4
+    target = shift + scale * (X if paired else source.rvs(size, random_state=rng))
+    z = X.sum(axis=0) / n_features**0.5
+    T = rng.random(n_samples) < expit(0.5 * z)
+    treated, control = _means(z) + rng.standard_normal((2, n_samples)) * [[1.25], [1]]
+    truth = _counterfactual_truth(covariates, n_features, estimand)
+    description = "A programme, and another population to carry it to."
+    return _dataset(_frame(X), T, treated, control, description, truth, X_target=_frame(target))
+
+
+@cache
+def _covariate_law(name: str) -> Any:
+    return stats.norm() if name == "normal" else stats.uniform(-(3**0.5), 2 * 3**0.5)
+
+
+def _target_map(covariates: str, n_features: int) -> tuple[float, float]:
+    return (1.0, 0.4 / n_features**0.5) if covariates == "normal" else (0.8, 0.2 * 3**0.5)
+
+
+def _means(z: Array) -> Array:
+    return np.array([6 + 1.5 * z, 5 + np.sin(z) + z / 2])
+
+
+@cache
+def _counterfactual_truth(covariates: str, n_features: int, estimand: str) -> Truth:
+    law, (scale, shift) = _covariate_law(covariates), _target_map(covariates, n_features)
+    edges = np.linspace(law.ppf(1e-9), law.isf(1e-9), 301)
+    weights = masses = np.diff(law.cdf(edges))
+    for _ in range(n_features - 1):
+        weights = np.convolve(weights, masses)
+    step = edges[1] - edges[0]
+    totals = n_features * (edges[0] + step / 2) + step * np.arange(len(weights))
+    z = (n_features * shift + scale * totals) / n_features**0.5
+    weights = weights * (expit(0.5 * z) if estimand == "treated" else 1)
+    treated, control = _means(z)
+    return true_effects(Mixture(treated, 1.25, weights), Mixture(control, 1.0, weights), ("mean",))
+
+
+def _generator(n_samples: int, random_state: RandomState) -> np.random.Generator:
+    check_integer("n_samples", n_samples, 1)
+    return np.random.default_rng(as_seed(random_state))
+
+
+def _draw_uniform_pair(rng: np.random.Generator, n_samples: int) -> Array:
+    return np.asarray(rng.uniform(-(3**0.5), 3**0.5, (2, n_samples)) + np.array([[1], [5]]))
+
+
+def _quadratic(x1: Array, x2: Array) -> Array:
+    return np.array([np.ones(len(x1)), x1, x2, x1**2, x2**2, x1 * x2])
+
+
+def _frame(columns: Any) -> pd.DataFrame:
+    return pd.DataFrame({f"x{number}": column for number, column in enumerate(columns, 1)})
+
+
+def _dataset(
+    X: pd.DataFrame,
+    T: Array,
+    treated: Array,
+    control: Array,
+    description: str,
+    truth: Truth,
+    X_target: pd.DataFrame | None = None,
+) -> Dataset:
+    return Dataset(
+        X,
+        pd.Series(T.astype(int), name="T"),
+        pd.Series(np.where(T, treated, control), name="y"),
+        description,
+        effects=truth[0].copy(),
+        quantile_effects=truth[1].copy(),
+        potential_outcomes=pd.DataFrame({"treated": treated, "control": control}),
+        X_target=X_target,
+    )

@@ -1,0 +1,196 @@
+"""Effects on the treated and data combination by auxiliary-to-study tilting."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.estimators.measures import Measurer
+from ite_sklearn.estimators.moment import Moment, MomentMeasures
+from ite_sklearn.estimators.propensity import PropensityEffect
+from ite_sklearn.estimators.specification import specification_tests
+from ite_sklearn.inference.terms import Term, effect_terms, level_terms
+from ite_sklearn.parameters import RandomState, check_flag
+from ite_sklearn.reporting.summary import Summary
+from ite_sklearn.sample.covariates import Covariates, as_matrix
+from ite_sklearn.sample.encoding import fill_missing
+from ite_sklearn.sample.sample import Sample, check_outcome
+from ite_sklearn.weighting.base import Parts, Weighting
+from ite_sklearn.weighting.basis import Basis
+from ite_sklearn.weighting.bounds import Bound
+from ite_sklearn.weighting.inverse_probability import Recipe, effect_recipes
+from ite_sklearn.weighting.models import prepare
+from ite_sklearn.weighting.tilting import OBSERVED, TILTED, Tilting
+
+
+class ASTEstimator(PropensityEffect):
+    """Weights that balance chosen terms exactly (Graham, Pinto and Egel 2016).
+
+    The treated rows are the study sample and the others the auxiliary one. A mean is right if
+    either the score model is, or the outcome is linear in the balancing terms.
+
+    Parameters
+    ----------
+    propensity : classifier, optional
+        None means ``SieveLogit()``.
+    balance : transformer, optional
+        Turns ``X`` into the terms to balance; a constant is added. None means the main effects.
+    study_tilt : bool, default=True
+        If False, study rows keep their sampling weights and the auxiliary rows are tilted to the
+        study sample's own means.
+    moment : Moment, optional
+        Estimate the parameters of these moment conditions in place of statistics and quantiles.
+        ``y`` may then have several columns.
+    statistics : list, optional
+        None means the mean.
+    quantiles, treated, cv, clip, trim, random_state
+        As for ``IPWInequalityEffect``.
+
+    Attributes
+    ----------
+    result_ : Result
+        With the terms ``effect`` = ``treated`` - ``control``, ``gap`` = ``study`` -
+        ``auxiliary`` as observed, and ``composition`` = ``gap`` - ``effect``. If ``y`` is NaN
+        throughout the study sample, only ``control``. With ``moment``, only ``effect``.
+    distributions_, weights_, propensity_, propensity_scores_
+        As for ``IPWInequalityEffect``.
+
+    Raises
+    ------
+    TiltError
+        From ``fit``, if no weights balance the terms.
+
+    Examples
+    --------
+    >>> from ite_sklearn import ASTEstimator
+    >>> from ite_sklearn.datasets import make_qin_zhang
+    >>> data = make_qin_zhang(1000, random_state=0)
+    >>> tilted = ASTEstimator().fit(data.X, data.T, data.y)
+    >>> means = data.X.T @ tilted.weights_
+    >>> bool((means["treated"] - means["control"]).abs().max() < 1e-8)
+    True
+    """
+
+    _default_statistics = ("mean",)
+    _groups = ("Auxiliary (control)", "Study (treated)")
+
+    def __init__(
+        self,
+        propensity: Any = None,
+        *,
+        balance: Any = None,
+        study_tilt: bool = True,
+        moment: Moment | None = None,
+        statistics: Any = None,
+        quantiles: Any = None,
+        treated: Any = None,
+        cv: Any = None,
+        clip: Bound = None,
+        trim: Bound = None,
+        random_state: RandomState = 0,
+    ) -> None:
+        super().__init__(propensity, statistics, quantiles, treated, cv, clip, trim, random_state)
+        self.balance = balance
+        self.study_tilt = study_tilt
+        self.moment = moment
+
+    def _check_parameters(self) -> None:
+        check_flag("study_tilt", self.study_tilt)
+        if self.balance is not None and not hasattr(self.balance, "fit_transform"):
+            raise ValueError(
+                "balance must be a transformer, such as PolynomialFeatures(2) or "
+                f"FunctionTransformer(f); got {self.balance!r}."
+            )
+        if self.moment is not None and not isinstance(self.moment, Moment):
+            raise ValueError("moment must be a Moment(study, auxiliary, start=...).")
+        if self.moment is not None and not (self.statistics is None and self.quantiles is None):
+            raise ValueError("moment replaces statistics and quantiles: leave both as None.")
+
+    def _check_outcome(self, y: Array, treated: Array) -> None:
+        if self.moment is None:
+            check_outcome(y[~treated] if np.isnan(y[treated]).all() else y)
+
+    @property
+    def _estimand(self) -> str:
+        if self.moment is not None:
+            return "parameters of the moment conditions, in the study population"
+        return "effect on the treated (the study population)"
+
+    @property
+    def _recipes(self) -> dict[str, Recipe]:
+        return effect_recipes("treated")
+
+    def _weigh(self, sample: Sample, seed: int) -> Tilting:
+        names = [*TILTED] if self.moment is not None else [*TILTED, *OBSERVED]
+        if self.moment is None and np.isnan(sample.y[sample.group(True)][0]):
+            names = ["control"]
+        score = self._fit_score(sample, seed)
+        column_names, columns = self._balance_columns(sample, seed)
+        basis = Basis(columns, sample.weight)
+        return Tilting(
+            score,
+            basis.expand(columns),
+            basis.names(column_names),
+            study_tilt=self.study_tilt,
+            names=names,
+            main_effects=self.balance is None,
+        )
+
+    def _balance_columns(self, sample: Sample, seed: int) -> tuple[list[str], Array]:
+        X = sample.X
+        if X is None:
+            return [], np.empty((0, len(sample)))
+        if self.balance is None:
+            # If the classifier accepted NaN, who is missing what is balanced too.
+            encoder, columns = X.encoded(strict=True, allow_missing=True)
+            gaps = np.array(encoder.names)[~np.isfinite(columns).all(axis=1)]
+            return [*encoder.names, *(f"{name} missing" for name in gaps)], fill_missing(columns)
+        transformer = prepare(self.balance, seed)
+        terms = transformer.fit_transform(X.data, X.in_data_order(sample.treated * 1))
+        terms = as_matrix(terms, "What balance returns")
+        if terms.shape[0] != len(sample):
+            raise ValueError(f"balance returned {terms.shape[0]} rows for {len(sample)}.")
+        encoder, columns = Covariates(terms, X.position).encoded(strict=True)
+        if hasattr(terms, "columns") or not hasattr(transformer, "get_feature_names_out"):
+            return encoder.names, columns
+        try:
+            names = [str(name) for name in transformer.get_feature_names_out()]
+        except AttributeError:  # a composite offers the method even if a step lacks it
+            names = []
+        return names if len(names) == len(columns) else encoder.names, columns
+
+    def _choose_measures(self, parts: Parts) -> Measurer:
+        if self.moment is None:
+            return super()._choose_measures(parts)
+        return MomentMeasures(self.moment)
+
+    def _terms(self, weighting: Weighting) -> list[Term]:
+        if self.moment is not None:
+            return level_terms("effect")
+        if len(weighting.parts) == 1:
+            return level_terms("control")
+        return [
+            *effect_terms(),
+            Term("gap", "difference", "study", "auxiliary"),
+            Term("composition", "difference", "gap", "effect"),
+            *level_terms(*OBSERVED),
+        ]
+
+    def specification_test(self) -> pd.DataFrame:
+        """Wald tests that each tilt is zero, as it is if the score model is right.
+
+        One row for the study tilt and one for the auxiliary: ``statistic``, ``df``, ``p_value``,
+        and a ``remark`` that says why, where a test does not apply.
+        """
+        check_is_fitted(self, "result_")
+        assert isinstance(self._weighting, Tilting)
+        return specification_tests(self._weighting)
+
+    def summary(self, *, level: float = 0.95) -> Summary:
+        """The result's summary, with the specification tests."""
+        summary = super().summary(level=level)
+        tests = {"Specification tests of the score model": self.specification_test()}
+        return replace(summary, tables={**summary.tables, **tests})

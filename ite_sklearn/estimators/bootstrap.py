@@ -1,0 +1,230 @@
+"""Standard errors, bands and tests from resampling."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn import config_context
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.estimators.base import FIT_REQUEST, SCORE_REQUEST, BaseEffect, forget_fit
+from ite_sklearn.estimators.parallel import run_draws
+from ite_sklearn.estimators.replicate import Outcome, Replicator
+from ite_sklearn.estimators.report import ERRORS
+from ite_sklearn.estimators.steps import Steps, need_refitting
+from ite_sklearn.exceptions import Note, ResamplingError, ResamplingWarning
+from ite_sklearn.inference.result import Result
+from ite_sklearn.inference.schemes import SCHEMES, Scheme, make_scheme
+from ite_sklearn.parameters import RandomState, as_seed, check_choice, check_flag, check_integer
+from ite_sklearn.reporting.diagnostics import Diagnostics
+from ite_sklearn.reporting.summary import Summary
+from ite_sklearn.sample.covariates import as_matrix
+from ite_sklearn.sample.population import unwrapped
+from ite_sklearn.sample.target import pack, read_columns
+from ite_sklearn.weighting.models import is_search, prepare, transform, unwrap
+
+MAX_FAILED_SHARE = 0.1
+
+
+class Bootstrap(MetaEstimatorMixin, BaseEstimator):
+    """Inference by resampling, for an estimator, a Pipeline that ends in one, or a search.
+
+    A draw multiplies the sampling weights by random factors, by cluster within strata, and fits
+    the models and the Pipeline's steps again. A chosen degree or a search's best parameters stay
+    fixed.
+
+    Parameters
+    ----------
+    estimator : estimator, Pipeline or search
+    n_resamples : int, default=999
+    scheme : {"multinomial", "bayesian", "subsample"}, default="multinomial"
+        The factors: counts, exponentials, or zeros and ones.
+    subsample_size : int or float, optional
+        For "subsample", the number or the share of the n rows (or clusters) that a draw keeps.
+        By default n to the power 0.8, and at most half.
+    n_jobs : int, optional
+        joblib's number of workers. It never changes the numbers.
+    random_state : int, Generator, RandomState or None, default=None
+    progress : bool or "auto", default="auto"
+        Whether to show a progress bar; "auto" does after two seconds.
+
+    Attributes
+    ----------
+    result_ : Result
+    estimator_ : estimator, Pipeline or search
+        Fitted to the full sample.
+    n_failed_ : int
+        Draws that had no estimate. They are left out with a warning that gives the reasons; more
+        than 10% raise ResamplingError.
+
+    Examples
+    --------
+    >>> from ite_sklearn import Bootstrap, IPWInequalityEffect
+    >>> from ite_sklearn.datasets import load_cps_wages
+    >>> data = load_cps_wages()
+    >>> effect = IPWInequalityEffect(estimand="treated")
+    >>> bootstrap = Bootstrap(effect, n_resamples=199, random_state=0).fit(data.X, data.T, data.y)
+    >>> bootstrap.result_.curve().shape, bootstrap.n_failed_
+    ((19, 7), 0)
+    """
+
+    __metadata_request__fit: ClassVar = {**FIT_REQUEST, "X_target": True, "target_weight": True}
+    __metadata_request__score: ClassVar = SCORE_REQUEST
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        n_resamples: int = 999,
+        scheme: str = "multinomial",
+        subsample_size: float | None = None,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.estimator = estimator
+        self.n_resamples = n_resamples
+        self.scheme = scheme
+        self.subsample_size = subsample_size
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def fit(
+        self,
+        X: Any,
+        T: Any,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        clusters: Any = None,
+        strata: Any = None,
+        X_target: Any = None,
+        target_weight: Any = None,
+    ) -> "Bootstrap":
+        """Fit the estimator, then its resamples.
+
+        The arguments are the estimator's. ``X_target`` and ``target_weight`` are for
+        ``CounterfactualQTE``; the target passes through a Pipeline's steps, and is resampled too.
+        """
+        forget_fit(self)
+        self._check_parameters()
+        seed = as_seed(self.random_state)
+        given = {"X_target": X_target, "target_weight": target_weight}
+        target = {name: value for name, value in given.items() if value is not None}
+        design = {"sample_weight": sample_weight, "clusters": clusters, "strata": strata}
+        steps = None
+        if isinstance(self.estimator, BaseEffect):
+            fitted = effect = clone(self.estimator).fit(X, T, y, **design, **target)
+        else:
+            X = None if X is None else as_matrix(X)
+            packed = pack(read_columns(X, T, y, **design))
+            fitted = _fit_composite(prepare(self.estimator, seed), X, packed, target)
+            transformers, effect = unwrap(fitted)
+            if need_refitting(transformers, effect._weighting.ignores_units):
+                steps = Steps(transformers, X, packed, unwrapped(X_target), seed)
+        check_is_fitted(effect, "result_")
+        scheme = make_scheme(self.scheme, effect._weighting.sample.design, self.subsample_size)
+        replicator = Replicator(effect, steps, scheme, seed)
+        outcomes = run_draws(replicator, self.n_resamples, self.n_jobs, self.progress)
+        self.result_ = _resampled_result(effect, outcomes, scheme)
+        self.n_failed_ = sum(isinstance(outcome, str) for outcome in outcomes)
+        self.estimator_ = fitted
+        for name in ("n_features_in_", "feature_names_in_"):
+            if hasattr(fitted, name):
+                setattr(self, name, getattr(fitted, name))
+        return self
+
+    def _check_parameters(self) -> None:
+        check_integer("n_resamples", self.n_resamples, 2)
+        check_choice("scheme", self.scheme, SCHEMES)
+        if self.progress != "auto":
+            check_flag("progress, unless 'auto',", self.progress)
+        if self.subsample_size is not None and self.scheme != "subsample":
+            raise ValueError("subsample_size applies only with scheme='subsample'.")
+        if not isinstance(_layers(self.estimator)[-1], BaseEffect):
+            raise ValueError(
+                "Bootstrap wraps one of this package's estimators, a Pipeline that ends in one, "
+                f"or a search over either; got {self.estimator!r}."
+            )
+
+    def summary(self, *, level: float = 0.95) -> Summary:
+        """The result's summary, which prints well and exports to LaTeX, Markdown and HTML."""
+        check_is_fitted(self, "result_")
+        return self.result_.summary(level=level)
+
+    def diagnostics(self) -> Diagnostics:
+        """The diagnostics of the fit to the full sample."""
+        check_is_fitted(self, "result_")
+        effect: BaseEffect = unwrap(self.estimator_)[1]
+        return effect.diagnostics()
+
+    def score(self, X: Any, T: Any, y: Any = None, *, sample_weight: Any = None) -> float:
+        """The score of the fit to the full sample."""
+        check_is_fitted(self, "result_")
+        steps, effect = unwrap(self.estimator_)
+        return float(effect.score(transform(steps, X), T, y, sample_weight=sample_weight))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+
+def _layers(model: Any) -> list[Any]:
+    """An unfitted search or Pipeline, what it wraps, and so on to the final estimator."""
+    if isinstance(model, Pipeline):
+        return [model, *_layers(model[-1])]
+    return [model, *_layers(model.estimator)] if is_search(model) else [model]
+
+
+def _fit_composite(model: Any, X: Any, packed: Array, target: dict[str, Any]) -> Any:
+    if not target:
+        return model.fit(X, packed)
+    *outer, effect = _layers(model)
+    for layer in outer:
+        if isinstance(layer, Pipeline):
+            layer.set_params(transform_input=sorted({"X_target", *(layer.transform_input or ())}))
+    if not getattr(effect, "paired", False):
+        target = {name: (unwrapped(value),) for name, value in target.items()}
+    with config_context(enable_metadata_routing=True):
+        return model.fit(X, packed, **target)
+
+
+def _resampled_result(effect: BaseEffect, outcomes: list[Outcome], scheme: Scheme) -> Result:
+    draws = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
+    notes = list(effect._remarks)
+    if failures := [outcome for outcome in outcomes if isinstance(outcome, str)]:
+        notes.append(_report_failures(failures, len(outcomes)))
+    result = effect.result_
+    errors = draws - result._levels.ravel()
+    facts = {**dict(result.facts), ERRORS: f"{scheme.description}, {len(draws):,} draws"}
+    return replace(
+        result,
+        facts=tuple(facts.items()),
+        notes=tuple(notes),
+        _variation=scheme.scale * errors,
+        _resampled=True,
+    )
+
+
+def _report_failures(failures: list[str], n_draws: int) -> str:
+    kinds = [re.sub(r"-?\d[\d.,e+-]*", "", failure) for failure in failures]
+    reasons = "; ".join(
+        f"{count} like this: {failures[kinds.index(kind)]}"
+        for kind, count in Counter(kinds).most_common(3)
+    )
+    text = f"{len(failures)} of {n_draws} resamples failed"
+    if len(failures) > MAX_FAILED_SHARE * n_draws:
+        raise ResamplingError(
+            f"{text}, more than the {MAX_FAILED_SHARE:.0%} allowed. Try scheme='bayesian', which "
+            f"keeps every row, or a simpler model. Reasons: {reasons}"
+        )
+    note = Note(f"{text} and were left out. Reasons: {reasons}", ResamplingWarning)
+    note.warn()
+    return note.text

@@ -1,0 +1,231 @@
+"""What a programme would do in another population."""
+
+import inspect
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from sklearn.pipeline import Pipeline
+
+from ite_sklearn.estimators.base import FIT_REQUEST
+from ite_sklearn.estimators.measures import Measurer
+from ite_sklearn.estimators.propensity import PropensityEffect
+from ite_sklearn.exceptions import EstimationWarning, Note
+from ite_sklearn.parameters import RandomState, check_choice, check_flag
+from ite_sklearn.sample.columns import n_rows
+from ite_sklearn.sample.population import unwrapped, with_target
+from ite_sklearn.sample.sample import Sample
+from ite_sklearn.weighting.base import Weighting
+from ite_sklearn.weighting.bounds import Bound
+from ite_sklearn.weighting.density_ratio import DensityRatio
+from ite_sklearn.weighting.inverse_probability import InverseProbability, Recipe, effect_recipes
+from ite_sklearn.weighting.kernel import Kernel
+from ite_sklearn.weighting.kernel_space import KernelSpace
+from ite_sklearn.weighting.models import prepare_classifier
+from ite_sklearn.weighting.support import outside_support
+
+_ONLY_FOR = {
+    "kernel": ("bandwidth", "kernel_order", "discrete"),
+    "reweight": ("propensity", "density_ratio", "cv", "trim"),
+}
+
+
+class CounterfactualQTE(PropensityEffect):
+    """Effects in a population of which only covariates are known (Hsu, Lai and Lieli).
+
+    Parameters
+    ----------
+    propensity : classifier, optional
+        For "reweight". None means ``SieveLogit()``.
+    method : {"reweight", "kernel"}, default="reweight"
+        "reweight" multiplies inverse-probability weights by a density ratio, and serves any
+        number of covariates. "kernel" assumes no functional form, and bears three continuous
+        covariates and 10^10 pairs of rows.
+    estimand : {"overall", "treated"}, default="overall"
+        The whole target, or those in it who would be treated.
+    paired : bool, default=False
+        Whether ``X_target`` is a row-by-row transformation of ``X``, not a separate sample.
+    density_ratio : classifier, optional
+        For "reweight": tells target rows from source rows. None means ``SieveLogit()``.
+    bandwidth : float, optional
+        For "kernel": the window's radius, in standard deviations. The default undersmooths.
+    kernel_order : int, optional
+        For "kernel". By default one more than the number of continuous covariates.
+    discrete : list of str or int, optional
+        For "kernel": the numeric columns to match exactly, as text and categories are. By
+        default those with at most ten values.
+    statistics : list, optional
+        None means the mean.
+    quantiles, treated, cv, clip, trim, random_state
+        As for ``IPWInequalityEffect``; ``cv`` and ``trim`` are for "reweight".
+
+    Attributes
+    ----------
+    result_ : Result
+        With the terms ``effect``, ``treated`` and ``control``.
+    n_outside_support_ : int
+        Target rows beyond a covariate's range in the source, or in a level that it lacks.
+    density_ratio_ : classifier
+        For "reweight" with a target.
+    bandwidth_, kernel_order_
+        For "kernel".
+    distributions_, weights_, propensity_, propensity_scores_
+        As for ``IPWInequalityEffect``. Some kernel weights are negative.
+
+    Examples
+    --------
+    >>> from ite_sklearn import CounterfactualQTE
+    >>> from ite_sklearn.datasets import make_counterfactual
+    >>> data = make_counterfactual(2000, random_state=0)
+    >>> carried = CounterfactualQTE(method="kernel")
+    >>> mean = carried.fit(data.X, data.T, data.y, X_target=data.X_target).result_.table().iloc[0]
+    >>> bool(mean.ci_lower < data.effects["mean"] < mean.ci_upper)
+    True
+    """
+
+    __metadata_request__fit: ClassVar = {**FIT_REQUEST, "X_target": True, "target_weight": True}
+
+    _default_statistics = ("mean",)
+
+    def __init__(
+        self,
+        propensity: Any = None,
+        *,
+        method: str = "reweight",
+        estimand: str = "overall",
+        paired: bool = False,
+        density_ratio: Any = None,
+        bandwidth: float | None = None,
+        kernel_order: int | None = None,
+        discrete: Any = None,
+        statistics: Any = None,
+        quantiles: Any = None,
+        treated: Any = None,
+        cv: Any = None,
+        clip: Bound = None,
+        trim: Bound = None,
+        random_state: RandomState = 0,
+    ) -> None:
+        super().__init__(propensity, statistics, quantiles, treated, cv, clip, trim, random_state)
+        self.method = method
+        self.estimand = estimand
+        self.paired = paired
+        self.density_ratio = density_ratio
+        self.bandwidth = bandwidth
+        self.kernel_order = kernel_order
+        self.discrete = discrete
+
+    def fit(
+        self,
+        X: Any,
+        T: Any,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        clusters: Any = None,
+        strata: Any = None,
+        X_target: Any = None,
+        target_weight: Any = None,
+    ) -> "CounterfactualQTE":
+        """Estimate the effects in the target population.
+
+        Parameters
+        ----------
+        X, T, y, sample_weight, clusters, strata
+            The source sample, as for ``IPWInequalityEffect``.
+        X_target : array-like or data frame, optional
+            The target's covariates, with the columns of ``X``; None means ``X`` itself. In a
+            Pipeline, list it in ``transform_input``. In a search, wrap a separate target as
+            ``(X_target,)``, which is never sliced.
+        target_weight : array-like, optional
+            The target's sampling weights, wrapped likewise in a search. A paired target has
+            ``sample_weight`` by default.
+
+        Returns
+        -------
+        self
+        """
+        X, columns = self._read(X, T, y, sample_weight, clusters, strata)
+        sample = self._sample(X, columns)
+        if X_target is None:
+            if target_weight is not None:
+                raise ValueError("target_weight was given without X_target.")
+            if self.method == "kernel" and X is not None:
+                sample = with_target(sample, X, X, None, paired=True)
+            return self._estimate(X, columns, sample)
+        if X is None:
+            raise ValueError("X_target needs X: effects are carried over by the covariates.")
+        _refuse_untransformed_target()
+        bare = [v for v in (X_target, target_weight) if v is not None and unwrapped(v) is v]
+        if columns.is_slice and not self.paired and len(columns.T) in map(n_rows, bare):
+            return self._fit_for_scoring(X, T, y, sample_weight, clusters, strata)
+        sample = with_target(sample, X, unwrapped(X_target), unwrapped(target_weight), self.paired)
+        # First, so that a target far from the source is refused before any model is fitted.
+        outside_support(sample)
+        return self._estimate(X, columns, sample)
+
+    def _fit_for_scoring(self, X: Any, T: Any, y: Any, *design: Any) -> "CounterfactualQTE":
+        """scikit-learn slices whatever is as long as X. Scorers need no target, so go without."""
+        self.fit(X, T, y, **dict(zip(("sample_weight", "clusters", "strata"), design, strict=True)))
+        del self.result_, self.distributions_, self.weights_
+        Note(
+            "X_target has as many rows as X, so scikit-learn sliced it along with this fold. The "
+            "slice was not used: the fold can be scored but has no result_, and a search's final "
+            "fit gets the whole target. Pass X_target=(X_target,) to keep it whole throughout.",
+            EstimationWarning,
+        ).warn()
+        return self
+
+    def _check_parameters(self) -> None:
+        check_choice("method", self.method, _ONLY_FOR)
+        check_choice("estimand", self.estimand, ("overall", "treated"))
+        check_flag("paired", self.paired)
+        if self.method == "kernel" and self.trim is not None:
+            raise ValueError('trim applies only with method="reweight". Use clip, or select rows.')
+
+    @property
+    def _estimand(self) -> str:
+        whom = "the whole" if self.estimand == "overall" else "those who would be treated in the"
+        return f"effect on {whom} target population"
+
+    @property
+    def _recipes(self) -> dict[str, Recipe]:
+        return effect_recipes(self.estimand)
+
+    def _weigh(self, sample: Sample, seed: int) -> Weighting:
+        if sample.target is None:
+            return InverseProbability(self._fit_score(sample, seed), self._recipes)
+        if self.method == "kernel":
+            space = KernelSpace(sample, self.bandwidth, self.kernel_order, self.discrete)
+            return Kernel(replace(sample, folds=None), space, self.estimand, self._bounds)
+        classifier = prepare_classifier(self.density_ratio, seed, "density_ratio")
+        return DensityRatio(self._fit_score(sample, seed), classifier, self.estimand)
+
+    def _notes(self, weighting: Weighting, measures: Measurer) -> list[Note]:
+        notes, self.n_outside_support_ = super()._notes(weighting, measures), 0
+        other = _ONLY_FOR["reweight" if self.method == "kernel" else "kernel"]
+        if unused := [name for name in other if getattr(self, name) is not None]:
+            notes.append(Note(f'method="{self.method}" does not use {", ".join(unused)}.'))
+        if weighting.sample.target is None:
+            return notes
+        outside = outside_support(weighting.sample)
+        self.n_outside_support_ = int(outside.rows.sum())
+        return outside.notes() + notes
+
+
+def _refuse_untransformed_target() -> None:
+    """Raise if a Pipeline has transformed X but not X_target.
+
+    A Pipeline tells its last step nothing of the steps before it, and the data need not show the
+    difference, so the only sure evidence is on the call stack.
+    """
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        caller = frame.f_locals.get("self") if frame.f_code.co_name == "fit" else None
+        if not isinstance(caller, Pipeline) or "X_target" in (caller.transform_input or ()):
+            continue
+        if any(step not in (None, "passthrough") for _, step in caller.steps[:-1]):
+            raise ValueError(
+                "X went through the Pipeline's steps but X_target did not. Build it with "
+                "Pipeline(steps, transform_input=['X_target']), and fit it under "
+                "sklearn.set_config(enable_metadata_routing=True)."
+            )

@@ -1,0 +1,91 @@
+"""The tables behind ``diagnostics()``."""
+
+import numpy as np
+import pandas as pd
+
+from ite_sklearn.arrays import Array, effective_size
+from ite_sklearn.reporting.diagnostics import Diagnostics
+from ite_sklearn.sample.sample import Sample
+from ite_sklearn.weighting.base import Weighting
+
+_SIDES = {"treated": True, "control": False}
+_SCORE_BINS = np.linspace(0, 1, 26)
+
+
+def diagnose(weighting: Weighting) -> Diagnostics:
+    sample, scores = weighting.sample, weighting.scores
+    before = [sample.weight * (sample.treated == flag) for flag in _SIDES.values()]
+    after = weighting.balancing_weights()
+    return Diagnostics(
+        balance=_balance(sample, before, None if after is None else list(after)),
+        weights=_weights(weighting),
+        scores=pd.DataFrame() if scores is None else _score_ranges(sample, scores),
+        score_histogram=pd.DataFrame() if scores is None else _histogram(scores, before),
+        rows=pd.Series(weighting.counts(), name="rows").to_frame(),
+    )
+
+
+def weighted_moments(columns: Array, weights: Array) -> tuple[Array, Array]:
+    """Each column's mean and variance over the rows where it is not missing."""
+    means, variances = np.full((2, len(columns)), np.nan)
+    for j, column in enumerate(columns):
+        seen = np.isfinite(column) & (weights != 0)
+        if total := weights[seen].sum():
+            values, shares = column[seen], weights[seen] / total
+            means[j] = values[0] + shares @ (values - values[0])
+            variances[j] = shares @ (values - means[j]) ** 2
+    return means, variances
+
+
+def _balance(sample: Sample, before: list[Array], after: list[Array] | None) -> pd.DataFrame:
+    if sample.X is None:
+        return pd.DataFrame()
+    encoder, columns = sample.X.encoded()
+    table: dict[str, Array] = {}
+    spread = None
+    for stage, sides in {"before": before, "after": after}.items():
+        if sides is None:
+            continue
+        treated, control = (weighted_moments(columns, weights) for weights in sides)
+        # One yardstick for both stages, so that only the means can shrink the difference.
+        spread = np.sqrt((treated[1] + control[1]) / 2) if spread is None else spread
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gap = treated[0] - control[0]
+            table |= {
+                f"treated_{stage}": treated[0],
+                f"control_{stage}": control[0],
+                f"std_diff_{stage}": np.where(gap == 0, 0.0, gap / spread),
+                f"var_ratio_{stage}": treated[1] / control[1],
+            }
+    if sample.target is not None:
+        target = encoder.transform(sample.target.X.in_sample_order())
+        table["target"] = weighted_moments(target, sample.target.weight)[0]
+    return pd.DataFrame(table, pd.Index(encoder.names, name="covariate"))
+
+
+def _weights(weighting: Weighting) -> pd.DataFrame:
+    rows = {
+        name: {
+            "rows": np.count_nonzero(part.weights),
+            "effective_size": effective_size(part.weights),
+            "largest": part.weights.max(),
+            "largest_5": np.sort(part.weights)[-5:].sum(),
+            "negative": np.count_nonzero(part.weights < 0),
+        }
+        for name, part in weighting.parts.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("distribution")
+
+
+def _score_ranges(sample: Sample, scores: Array) -> pd.DataFrame:
+    rows = {}
+    for name, flag in _SIDES.items():
+        own, weight = scores[sample.group(flag)], sample.weight[sample.group(flag)]
+        rows[name] = {"min": own.min(), "mean": np.average(own, weights=weight), "max": own.max()}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("group")
+
+
+def _histogram(scores: Array, weights: list[Array]) -> pd.DataFrame:
+    shares = [np.histogram(scores, _SCORE_BINS, weights=w / w.sum())[0] for w in weights]
+    bins = pd.IntervalIndex.from_breaks(_SCORE_BINS, closed="left", name="score")
+    return pd.DataFrame(dict(zip(_SIDES, shares, strict=True)), bins)

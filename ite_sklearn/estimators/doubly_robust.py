@@ -1,0 +1,92 @@
+"""Cross-fitted, doubly robust effects on any statistic."""
+
+from typing import Any
+
+from ite_sklearn.estimators.base import ESTIMANDS
+from ite_sklearn.estimators.propensity import PropensityEffect
+from ite_sklearn.parameters import RandomState, check_choice, check_integer
+from ite_sklearn.sample.sample import Sample
+from ite_sklearn.weighting.augmented import Augmented
+from ite_sklearn.weighting.bounds import Bound
+from ite_sklearn.weighting.inverse_probability import InverseProbability, Recipe, effect_recipes
+from ite_sklearn.weighting.outcome import prepare_outcome
+
+
+class DoublyRobustEffect(PropensityEffect):
+    """Effects that are right if either model is, with errors that hold for flexible models.
+
+    Parameters
+    ----------
+    propensity : classifier, optional
+        None means ``SieveLogit()``.
+    outcome : classifier or regressor, optional
+        A classifier is fitted to ``y <= threshold`` at each threshold. A regressor is fitted to
+        ``y`` once, and its residuals are taken to have one distribution for all ``X``. None
+        means ``SieveLogit()``, with its degree chosen at the median.
+    n_thresholds : int, optional
+        By default a group's number of rows to the power 0.4, from 3 to 100.
+    cv : int or splitter, default=5
+        Both models are fitted out of fold. Folds keep clusters whole.
+    estimand, statistics, quantiles, treated, clip, trim, random_state
+        As for ``IPWInequalityEffect``.
+
+    Attributes
+    ----------
+    result_, distributions_, weights_, propensity_, propensity_scores_
+        As for ``IPWInequalityEffect``. The weights include the correction, and a few may be
+        negative.
+
+    Notes
+    -----
+    Each CDF is ``sum(w * (1{Y <= y} - F(y | X))) + sum(a * F(y | X))``, made monotone, where w
+    are the inverse-probability weights and a the population's own. Errors come from the efficient
+    influence function.
+
+    Examples
+    --------
+    >>> from ite_sklearn import DoublyRobustEffect
+    >>> from ite_sklearn.datasets import make_qin_zhang
+    >>> data = make_qin_zhang(2000, random_state=0)
+    >>> effect = DoublyRobustEffect(statistics=["mean"]).fit(data.X, data.T, data.y)
+    >>> round(effect.result_.table().loc["mean", "estimate"])
+    2
+    """
+
+    def __init__(
+        self,
+        propensity: Any = None,
+        *,
+        outcome: Any = None,
+        estimand: str = "overall",
+        n_thresholds: int | None = None,
+        statistics: Any = None,
+        quantiles: Any = None,
+        treated: Any = None,
+        cv: Any = 5,
+        clip: Bound = None,
+        trim: Bound = None,
+        random_state: RandomState = 0,
+    ) -> None:
+        super().__init__(propensity, statistics, quantiles, treated, cv, clip, trim, random_state)
+        self.outcome = outcome
+        self.estimand = estimand
+        self.n_thresholds = n_thresholds
+
+    def _check_parameters(self) -> None:
+        check_choice("estimand", self.estimand, ESTIMANDS)
+        if self.n_thresholds is not None:
+            check_integer("n_thresholds", self.n_thresholds, 1)
+
+    @property
+    def _estimand(self) -> str:
+        return ESTIMANDS[self.estimand]
+
+    @property
+    def _recipes(self) -> dict[str, Recipe]:
+        return effect_recipes(self.estimand)
+
+    def _weigh(self, sample: Sample, seed: int) -> InverseProbability:
+        outcome, score = prepare_outcome(self.outcome, seed), self._fit_score(sample, seed)
+        if sample.X is None:
+            return InverseProbability(score, self._recipes)
+        return Augmented(score, self._recipes, outcome, self.n_thresholds)

@@ -1,0 +1,146 @@
+"""Growth incidence curves, actual and counterfactual."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ite_sklearn.estimators.measures import Measurer, Measures, list_levels
+from ite_sklearn.estimators.propensity import PropensityEffect
+from ite_sklearn.exceptions import Note, StatisticWarning
+from ite_sklearn.inference.terms import Term, level_terms
+from ite_sklearn.parameters import RandomState, check_between
+from ite_sklearn.sample.sample import Sample
+from ite_sklearn.statistics.inequality import Poverty
+from ite_sklearn.weighting.base import Parts, Weighting
+from ite_sklearn.weighting.bounds import Bound
+from ite_sklearn.weighting.inverse_probability import POPULATIONS, InverseProbability, Recipe
+
+_COMPARISONS = {
+    "actual": ("final", "initial"),
+    "counterfactual": ("reweighted", "initial"),
+    "composition": ("final", "reweighted"),
+}
+
+
+class GrowthIncidenceCurve(PropensityEffect):
+    """Who gained between two periods, and how much of it is a change in the population.
+
+    Follows Ferreira, Firpo and Galvão (2017). With ``X=None`` it is the plain curve of Ravallion
+    and Chen (2003).
+
+    Parameters
+    ----------
+    propensity : classifier, optional
+        Tells the later period from the earlier one. None means ``SieveLogit()``.
+    poverty_line : float, optional
+        Adds the headcount ratio to the statistics, and to each growth term the rate of pro-poor
+        growth: the curve's average over the quantiles up to the initial headcount.
+    statistics : list, optional
+        None means mean, gini, theil, mld, rmd and sd_log.
+    treated : optional
+        The label in ``T`` of the later period. By default the larger one.
+    quantiles, cv, clip, trim, random_state
+        As for ``IPWInequalityEffect``.
+
+    Attributes
+    ----------
+    result_ : Result
+        With the growth rates ``actual``, ``counterfactual`` and ``composition``; the same as
+        differences, ``actual_change`` and so on; and the levels ``initial``, ``final`` and
+        ``reweighted``.
+    distributions_, weights_, propensity_, propensity_scores_
+        As for ``IPWInequalityEffect``.
+
+    Notes
+    -----
+    ``reweighted`` is the later period with the covariates of the earlier one. Then actual =
+    final / initial - 1, counterfactual = reweighted / initial - 1 and composition = final /
+    reweighted - 1. Growth is NaN where its base is not positive.
+
+    Examples
+    --------
+    >>> from ite_sklearn import GrowthIncidenceCurve
+    >>> year, income = [2000] * 4 + [2010] * 4, [10, 20, 30, 40, 15, 25, 33, 44]
+    >>> growth = GrowthIncidenceCurve(quantiles=[0.25, 0.75]).fit(None, year, income)
+    >>> growth.result_.curve()["estimate"].round(2).tolist()
+    [0.5, 0.1]
+    """
+
+    _default_statistics = ("mean", "gini", "theil", "mld", "rmd", "sd_log")
+    _groups = ("Initial period", "Final period")
+    _compares_periods = True
+
+    def __init__(
+        self,
+        propensity: Any = None,
+        *,
+        poverty_line: float | None = None,
+        statistics: Any = None,
+        quantiles: Any = None,
+        treated: Any = None,
+        cv: Any = None,
+        clip: Bound = None,
+        trim: Bound = None,
+        random_state: RandomState = 0,
+    ) -> None:
+        super().__init__(propensity, statistics, quantiles, treated, cv, clip, trim, random_state)
+        self.poverty_line = poverty_line
+
+    def _check_parameters(self) -> None:
+        if self.poverty_line is not None:
+            check_between("poverty_line", self.poverty_line, 0, np.inf)
+
+    @property
+    def _estimand(self) -> str:
+        return "growth at each quantile, as observed and with the initial period's covariates"
+
+    @property
+    def _recipes(self) -> dict[str, Recipe]:
+        earlier, later = POPULATIONS["untreated"], POPULATIONS["treated"]
+        return {
+            "initial": Recipe(False, earlier),
+            "final": Recipe(True, later),
+            "reweighted": Recipe(True, earlier),
+        }
+
+    def _weigh(self, sample: Sample, seed: int) -> InverseProbability:
+        return InverseProbability(self._fit_score(sample, seed), self._recipes)
+
+    def _choose_measures(self, parts: Parts) -> Measurer:
+        measures = super()._choose_measures(parts)
+        assert isinstance(measures, Measures)
+        if self.poverty_line is None or Poverty(self.poverty_line).name in measures.names:
+            return measures
+        return replace(measures, statistics=[*measures.statistics, Poverty(self.poverty_line)])
+
+    def _terms(self, weighting: Weighting) -> list[Term]:
+        poor = None if self.poverty_line is None else ("initial", Poverty(self.poverty_line).name)
+        return [
+            *(Term(name, "growth", *pair, poor) for name, pair in _COMPARISONS.items()),
+            *(Term(f"{name}_change", "difference", *pair) for name, pair in _COMPARISONS.items()),
+            *level_terms(*weighting.parts),
+        ]
+
+    def _notes(self, weighting: Weighting, measures: Measurer) -> list[Note]:
+        notes, grid = super()._notes(weighting, measures), measures.quantiles
+        initial, reweighted = (weighting.parts[n].distribution for n in ("initial", "reweighted"))
+        undefined = (initial.quantile(grid) <= 0) | (reweighted.quantile(grid) <= 0)
+        if undefined.any():
+            # One warning is enough for what is usually one cause: a mass point at zero.
+            notes = [Note(note.text) if "mass point" in note.text else note for note in notes]
+            text = (
+                f"Growth is undefined (NaN) at quantiles {list_levels(grid[undefined])}, where the "
+                "base is zero or negative. Averages, bands and tests use the rest; the _change "
+                "terms give differences everywhere."
+            )
+            notes.append(Note(text, StatisticWarning))
+        if self.poverty_line is not None and len(grid):
+            headcount = Poverty(self.poverty_line).value(initial)
+            if not (grid[initial.quantile(grid) > 0] <= headcount + 1e-10).any():
+                text = (
+                    f"pro_poor_growth is undefined: the initial headcount is {headcount:.3g}, and "
+                    "the curve has no value at or below it. Use a finer grid of quantiles."
+                )
+                notes.append(Note(text, StatisticWarning))
+        return notes

@@ -1,0 +1,165 @@
+"""The rivals of weighting in Firpo (2010): estimators that model the outcome instead."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ite_sklearn.estimators.base import ESTIMANDS, BaseEffect
+from ite_sklearn.parameters import RandomState, check_choice, check_flag, check_integer
+from ite_sklearn.sample.sample import Sample, check_outcome
+from ite_sklearn.sample.target import Columns
+from ite_sklearn.sample.treatment import read_known_treatment
+from ite_sklearn.weighting import models
+from ite_sklearn.weighting.base import Weighting
+from ite_sklearn.weighting.distribution_regression import DistributionRegression
+from ite_sklearn.weighting.location_shift import LocationShift
+from ite_sklearn.weighting.modelled import Modelled, unadjusted
+from ite_sklearn.weighting.outcome import prepare_outcome
+
+
+class OutcomeEffect(BaseEffect):
+    def __init__(
+        self,
+        outcome: Any,
+        estimand: str,
+        statistics: Any,
+        quantiles: Any,
+        treated: Any,
+        random_state: RandomState,
+    ) -> None:
+        self.outcome = outcome
+        self.estimand = estimand
+        self.statistics = statistics
+        self.quantiles = quantiles
+        self.treated = treated
+        self.random_state = random_state
+
+    @abstractmethod
+    def _model(self, sample: Sample, seed: int) -> Modelled: ...
+
+    def _check_parameters(self) -> None:
+        check_choice("estimand", self.estimand, ESTIMANDS)
+
+    @property
+    def _estimand(self) -> str:
+        return ESTIMANDS[self.estimand]
+
+    def _weigh(self, sample: Sample, seed: int) -> Weighting:
+        return unadjusted(sample, self.estimand) if sample.X is None else self._model(sample, seed)
+
+    def _held_out_score(self, X: Any, columns: Columns) -> float:
+        if columns.y is None:
+            raise ValueError("y is missing, and an outcome model is scored by how it predicts y.")
+        check_outcome(columns.y)
+        assert isinstance(self._weighting, Modelled)
+        treated = read_known_treatment(columns.T, self._labels)
+        errors = self._weighting.squared_errors(X, treated, columns.y[:, 0])
+        weight = np.ones(len(errors)) if columns.sample_weight is None else columns.sample_weight
+        return -float(np.average(np.nan_to_num(errors), weights=weight * ~np.isnan(errors)))
+
+
+class LocationShiftEffect(OutcomeEffect):
+    """Counterfactual outcomes from a regression in each group (Juhn, Murphy and Pierce 1993).
+
+    A row's outcome in the other group is that group's prediction plus its own residual, rescaled
+    by the ratio of residual deviations. It is biased for inequality unless the residuals have one
+    shape for all ``X`` and both groups.
+
+    Parameters
+    ----------
+    outcome : regressor, optional
+        None means least squares on polynomial terms, with the degree (1 to 3) chosen by BIC.
+        Analytic errors need that or ``LinearRegression``, which may end a Pipeline; other models
+        need ``Bootstrap``.
+    log : bool, default=False
+        Whether to model the logarithm of ``y``.
+    estimand, statistics, quantiles, treated, random_state
+        As for ``IPWInequalityEffect``.
+
+    Attributes
+    ----------
+    result_, distributions_, weights_
+        As for ``IPWInequalityEffect``.
+
+    Examples
+    --------
+    >>> from ite_sklearn import LocationShiftEffect
+    >>> from ite_sklearn.datasets import make_firpo
+    >>> data = make_firpo(4000, random_state=0)
+    >>> effect = LocationShiftEffect(log=True, estimand="treated").fit(data.X, data.T, data.y)
+    >>> bool(abs(effect.result_.table().loc["mean", "estimate"] - data.effects["mean"]) < 0.1)
+    True
+    """
+
+    def __init__(
+        self,
+        outcome: Any = None,
+        *,
+        log: bool = False,
+        estimand: str = "overall",
+        statistics: Any = None,
+        quantiles: Any = None,
+        treated: Any = None,
+        random_state: RandomState = 0,
+    ) -> None:
+        super().__init__(outcome, estimand, statistics, quantiles, treated, random_state)
+        self.log = log
+
+    def _model(self, sample: Sample, seed: int) -> LocationShift:
+        check_flag("log", self.log)
+        outcome = self.outcome
+        if outcome is not None and not isinstance(outcome, dict):
+            if not models.is_regressor_instance(outcome):
+                raise ValueError(f"outcome must be a regressor instance; got {outcome!r}.")
+            outcome = models.prepare(outcome, seed)
+        return LocationShift(sample, self.estimand, outcome, self.log)
+
+
+class DistributionRegressionEffect(OutcomeEffect):
+    """A classifier at each of many thresholds (Chernozhukov, Fernández-Val and Melly 2013).
+
+    Parameters
+    ----------
+    outcome : classifier, optional
+        Fitted to ``y <= threshold`` in each group. None means ``SieveLogit()``, with its degree
+        chosen at the median. Analytic errors need an unpenalised logit ``SieveLogit``; other
+        classifiers need ``Bootstrap``.
+    n_thresholds : int, default=100
+        They crowd towards the tails. Between them the group's own outcomes give the shape.
+    estimand, statistics, quantiles, treated, random_state
+        As for ``IPWInequalityEffect``.
+
+    Attributes
+    ----------
+    result_, distributions_, weights_
+        As for ``IPWInequalityEffect``.
+
+    Examples
+    --------
+    >>> from ite_sklearn import DistributionRegressionEffect
+    >>> from ite_sklearn.datasets import make_firpo
+    >>> data = make_firpo(4000, random_state=0)
+    >>> effect = DistributionRegressionEffect(estimand="treated").fit(data.X, data.T, data.y)
+    >>> bool(abs(effect.result_.table().loc["mean", "estimate"] - data.effects["mean"]) < 0.1)
+    True
+    """
+
+    def __init__(
+        self,
+        outcome: Any = None,
+        *,
+        n_thresholds: int = 100,
+        estimand: str = "overall",
+        statistics: Any = None,
+        quantiles: Any = None,
+        treated: Any = None,
+        random_state: RandomState = 0,
+    ) -> None:
+        super().__init__(outcome, estimand, statistics, quantiles, treated, random_state)
+        self.n_thresholds = n_thresholds
+
+    def _model(self, sample: Sample, seed: int) -> DistributionRegression:
+        check_integer("n_thresholds", self.n_thresholds, 1)
+        outcome = prepare_outcome(self.outcome, seed, classifier_only=True)
+        return DistributionRegression(sample, self.estimand, outcome, self.n_thresholds)

@@ -1,0 +1,67 @@
+"""Computing resampled estimates, a batch of draws at a time."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.estimators.base import BaseEffect
+from ite_sklearn.estimators.steps import Steps
+from ite_sklearn.inference.schemes import Scheme
+
+Outcome = Array | str  # a draw's levels, or why it has none
+
+
+@cache
+def thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class Replicator:
+    """Everything that a worker needs to compute any draw.
+
+    The plain road runs the estimator's own weighting on a reweighted sample. A weighting that
+    can refit many draws at once offers that as a fast road to the same numbers.
+    """
+
+    def __init__(self, fitted: BaseEffect, steps: Steps | None, scheme: Scheme, seed: int) -> None:
+        self.sample, self.measures = fitted._weighting.sample, fitted._measures
+        self.estimator, self.estimator_seed = fitted._tuned(), fitted._seed
+        self.steps, self.scheme, self.seed = steps, scheme, seed
+        self.redraw = None if steps else fitted._weighting.redraw()
+        fitted._weighting.release()
+
+    def batches(self, n_draws: int) -> list[range]:
+        """They depend on the sample alone, so rounding is the same for any number of workers."""
+        size = 1 if self.redraw is None else int(np.clip(2**21 // len(self.sample), 16, 64))
+        size = max(1, min(size, 2**24 // len(self.sample)))
+        return [range(first, min(first + size, n_draws)) for first in range(0, n_draws, size)]
+
+    def run(self, draws: range) -> list[Outcome]:
+        # The draws are the parallel work. More BLAS threads would compete, and round differently.
+        with thread_pools().limit(limits=1, user_api="blas"):
+            return self._attempt(self.scheme.multipliers(self.seed, draws))
+
+    def _attempt(self, multipliers: Array) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        while len(outcomes) < len(multipliers):
+            try:
+                for levels in self._levels(multipliers[len(outcomes) :]):
+                    outcomes.append(np.concatenate(list(levels.values())))
+            except ValueError as error:
+                outcomes.append(f"{type(error).__name__}: {error}")
+        return outcomes
+
+    def _levels(self, multipliers: Array) -> Iterator[dict[str, Array]]:
+        """Each draw's levels in turn; an error belongs to the draw that was due."""
+        if self.redraw is not None:
+            for parts in self.redraw(multipliers):
+                yield self.measures.levels(parts, self.sample)
+            return
+        for draw in multipliers:
+            sample = self.steps.refitted(self.sample, draw) if self.steps else self.sample
+            sample = sample.resampled(draw)
+            parts = self.estimator._weigh(sample, self.estimator_seed).parts
+            yield self.measures.levels(parts, sample)

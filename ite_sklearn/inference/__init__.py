@@ -1,0 +1,1 @@
+"""From estimates and their variation to errors, intervals, bands and tests."""

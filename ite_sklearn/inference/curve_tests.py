@@ -1,0 +1,58 @@
+"""Tests on a whole curve (Ferreira, Firpo and Galvão 2017)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.inference.intervals import signed, upper_quantile
+
+SIGNIFICANCE = (0.01, 0.05, 0.10)
+STATISTICS = ("ks", "cvm")
+
+
+@dataclass(frozen=True)
+class CurveTest:
+    """The outcome of ``Result.test``.
+
+    Attributes
+    ----------
+    null : str
+        The null hypothesis, in words.
+    kind : str
+        "ks", the largest gap between the curve and the null, or "cvm", the average gap.
+    statistic : float
+        That gap, in the curve's own units.
+    p_value : float
+        NaN if no quantile has a sampling error.
+    critical_values : dict
+        The gap that rejects at each significance level: 0.01, 0.05 and 0.1.
+    n_quantiles : int
+        How many quantiles took part. Those with an undefined or zero error do not.
+    """
+
+    null: str
+    kind: str
+    statistic: float
+    p_value: float
+    critical_values: dict[float, float]
+    n_quantiles: int
+
+    def __str__(self) -> str:
+        critical = ", ".join(f"{c:.4g} ({a:.0%})" for a, c in self.critical_values.items())
+        return (
+            f"H0: {self.null}\n{self.kind} = {self.statistic:.4g} over {self.n_quantiles} "
+            f"quantiles, p = {self.p_value:.4f}; critical values {critical}"
+        )
+
+
+def run_test(null: str, kind: str, gaps: Array, draws: Array, alternative: str) -> CurveTest:
+    """Compare the gaps with draws of their sampling error: the least favourable case."""
+    if not len(gaps):
+        return CurveTest(null, kind, np.nan, np.nan, dict.fromkeys(SIGNIFICANCE, np.nan), 0)
+    violations = np.maximum(signed(np.vstack([gaps, draws]), alternative), 0)
+    sizes = violations.max(axis=1) if kind == "ks" else violations.mean(axis=1)
+    # The estimate counts as one of the draws. Heaped outcomes tie, but for rounding.
+    p_value = float((sizes >= sizes[0] * (1 - 1e-9)).mean())
+    critical = {alpha: upper_quantile(sizes[1:], 1 - alpha) for alpha in SIGNIFICANCE}
+    return CurveTest(null, kind, float(sizes[0]), p_value, critical, len(gaps))

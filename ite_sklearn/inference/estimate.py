@@ -1,0 +1,103 @@
+"""A vector of estimates that carries its joint sampling error through arithmetic."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ite_sklearn.arrays import Array
+
+N_SIMULATIONS = 9999
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """``errors`` has one column per value, and is NaN where the error is unknown.
+
+    If ``resampled``, its rows are draws minus the estimate. If not, they are a square root of the
+    covariance, which is ``errors.T @ errors``. Either way a linear function of the values has
+    that function of the rows as its errors, so contrasts are written once for both.
+    """
+
+    value: Array
+    errors: Array
+    resampled: bool
+
+    @classmethod
+    def from_covariance(cls, value: Array, covariance: Array) -> "Estimate":
+        errors = _square_root(np.nan_to_num(covariance), cutoff=0.0)
+        errors[:, np.isnan(np.diag(covariance))] = np.nan
+        return cls(value, errors, False)
+
+    def __getitem__(self, columns: Any) -> "Estimate":
+        return replace(self, value=self.value[columns], errors=self.errors[:, columns])
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        errors = _difference(self.errors, other.errors)
+        return replace(self, value=self.value - other.value, errors=errors)
+
+    def growth_from(self, base: "Estimate") -> "Estimate":
+        """self / base - 1, and NaN where the base is not positive."""
+        start = np.where(base.value > 0, base.value, np.nan)
+        ratio = self.value / start
+        denominator = np.where(self.resampled & ~base.nears_zero, start + base.errors, start)
+        errors = _difference(self.errors, ratio * base.errors) / denominator
+        return replace(self, value=ratio - 1, errors=errors)
+
+    @property
+    def nears_zero(self) -> Array:
+        """Where a positive value could be zero, so that a ratio to it is at best linearised."""
+        reach = self.errors.min(axis=0) if self.resampled else -3 * self.std_error
+        return np.asarray((self.value > 0) & (self.value + reach <= 0))
+
+    def average(self, included: Array) -> "Estimate":
+        """The mean of the included values that are defined, as a vector of one."""
+        included = included & np.isfinite(self.value)
+        if not included.any():
+            return replace(self, value=np.full(1, np.nan), errors=self.errors[:, :1] * np.nan)
+        value = self.value[included].mean(keepdims=True)
+        return replace(self, value=value, errors=self.errors[:, included].mean(1, keepdims=True))
+
+    def followed_by(self, other: "Estimate") -> "Estimate":
+        errors = np.hstack([self.errors, other.errors])
+        return replace(self, value=np.append(self.value, other.value), errors=errors)
+
+    @property
+    def std_error(self) -> Array:
+        if self.resampled:
+            return np.asarray((self.errors - self.errors[:1]).std(axis=0, ddof=1))
+        return np.asarray(np.sqrt((self.errors**2).sum(axis=0)))
+
+    @property
+    def varies(self) -> Array:
+        """Where the error is known and not zero: the values that bands and tests can use."""
+        return np.asarray(self.std_error > 0)
+
+    def simulate(self, rng: np.random.Generator, degrees_of_freedom: float) -> Array:
+        """Draws of the sampling error. For analytic inference this is the multiplier bootstrap.
+
+        With few clusters the draws are widened from normal to t.
+        """
+        draws = self.errors
+        if not self.resampled:
+            root = _square_root(self.errors.T @ self.errors, cutoff=1e-10)
+            draws = rng.standard_normal((N_SIMULATIONS, len(root))) @ root
+        if np.isinf(degrees_of_freedom):
+            return draws
+        spread = rng.chisquare(degrees_of_freedom, (len(draws), 1)) / degrees_of_freedom
+        return np.asarray(draws / np.sqrt(spread))
+
+
+def _difference(first: Array, second: Array) -> Array:
+    """The difference, with columns that cancel but for rounding set to exactly zero."""
+    difference = first - second
+    size = np.linalg.norm(first, axis=0) + np.linalg.norm(second, axis=0)
+    return np.where(np.linalg.norm(difference, axis=0) < 1e-6 * size, 0.0, difference)
+
+
+def _square_root(covariance: Array, cutoff: float) -> Array:
+    # The symmetric root of the correlations is unique, so units do not change simulated draws.
+    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
+    divisor = np.where(scale > 0, scale, np.inf)
+    values, vectors = np.linalg.eigh(covariance / divisor / divisor[:, None])
+    return np.asarray((vectors * np.sqrt(values * (values > cutoff))) @ vectors.T * scale)

@@ -1,0 +1,62 @@
+"""Terms: what a result reports, each made from one or two of its distributions."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.inference.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Term:
+    """The ``level`` of one distribution, or its ``difference`` or ``growth`` from a base.
+
+    ``of`` and ``base`` name distributions or earlier terms.
+    ``headcount`` names the distribution and the statistic that say how many are poor.
+    """
+
+    name: str
+    kind: Literal["level", "difference", "growth"]
+    of: str
+    base: str | None = None
+    headcount: tuple[str, str] | None = None
+
+    @property
+    def formula(self) -> str:
+        if self.kind == "level":
+            return self.of
+        sign, tail = ("-", "") if self.kind == "difference" else ("/", " - 1")
+        return f"{self.of} {sign} {self.base}{tail}"
+
+    def evaluate(self, known: dict[str, Estimate]) -> Estimate:
+        own = known[self.of]
+        if self.base is None:
+            return own
+        base = known[self.base]
+        return own - base if self.kind == "difference" else own.growth_from(base)
+
+
+def level_terms(*names: str) -> list[Term]:
+    return [Term(name, "level", name) for name in names]
+
+
+def effect_terms(first: str = "treated", second: str = "control") -> list[Term]:
+    return [Term("effect", "difference", first, second), *level_terms(first, second)]
+
+
+def pro_poor_growth(curve: Estimate, quantiles: Array, headcount: Estimate) -> Estimate:
+    """The curve's average up to the headcount, whose own error is counted too."""
+
+    def average_up_to(share: float) -> Estimate:
+        return curve.average(quantiles <= share + 1e-10)
+
+    share, reach = headcount.value[0], 2 * headcount.std_error[0]
+    average = average_up_to(share)
+    if not reach > 0 or np.isnan(average.value[0]):
+        return average
+    # The average is a step function of the headcount; a secant over its likely range smooths it.
+    low = max(share - reach, quantiles[np.isfinite(curve.value)].min())
+    slope = (average_up_to(share + reach).value - average_up_to(low).value) / (2 * reach)
+    return replace(average, errors=average.errors + slope * headcount.errors)

@@ -1,0 +1,1 @@
+"""Scorers and a splitter, for choosing the score model in a search."""

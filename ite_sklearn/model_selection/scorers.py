@@ -1,0 +1,108 @@
+"""Scorers for the propensity model: on held-out rows, with their weights, and blind to y."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import MetadataRequest
+
+from ite_sklearn.arrays import Array, effective_size, weighted_gram
+from ite_sklearn.estimators.bootstrap import Bootstrap
+from ite_sklearn.estimators.propensity import PropensityEffect
+from ite_sklearn.sample.covariates import Covariates, as_matrix
+from ite_sklearn.sample.encoding import fill_missing
+from ite_sklearn.sample.target import Columns
+from ite_sklearn.weighting.inverse_probability import compared
+from ite_sklearn.weighting.models import transform, unwrap
+
+
+class _Scorer(BaseEstimator, ABC):
+    def __call__(
+        self, estimator: Any, X: Any, T: Any, y: Any = None, *, sample_weight: Any = None
+    ) -> float:
+        """Score a fitted estimator, or a Pipeline or search that ends in one; larger is better."""
+        steps, effect = unwrap(estimator)
+        if isinstance(effect, Bootstrap):
+            inner, effect = unwrap(effect.estimator_)
+            steps += inner
+        if not isinstance(effect, PropensityEffect):
+            raise ValueError(
+                f"{type(self).__name__} judges a propensity score, and {type(effect).__name__} has "
+                "none. Leave scoring=None to use the estimator's own score method."
+            )
+        return self._judge(
+            effect, X, *effect._read_held_out(transform(steps, X), T, y, sample_weight)
+        )
+
+    @abstractmethod
+    def _judge(self, effect: PropensityEffect, raw_X: Any, X: Any, columns: Columns) -> float: ...
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Ask for ``sample_weight`` when scikit-learn's metadata routing is on."""
+        request = MetadataRequest(owner=type(self).__name__)
+        request.score.add_request(param="sample_weight", alias=True)
+        return request
+
+
+class LogLossScorer(_Scorer):
+    """Minus the weighted log loss of the propensity score; what ``score`` gives too."""
+
+    def _judge(self, effect: PropensityEffect, raw_X: Any, X: Any, columns: Columns) -> float:
+        return effect._held_out_score(X, columns)
+
+
+class BalanceScorer(_Scorer):
+    """Minus the root mean square of the standardised differences left after weighting.
+
+    The differences are in the main effects, squares and products of ``X`` as it was given, before
+    any Pipeline step, so every candidate is held to the same features. The weights are the
+    inverse probabilities of the estimator's estimand, after ``clip`` and ``trim``.
+    """
+
+    def _judge(self, effect: PropensityEffect, raw_X: Any, X: Any, columns: Columns) -> float:
+        sampling, (first, second) = _held_out_weights(effect, X, columns)
+        features = fill_missing(Covariates.of(as_matrix(raw_X)).encoded()[1])
+        features = features[np.ptp(features[:, sampling > 0], axis=1) > 0]
+        features -= (features @ sampling)[:, None]
+        features /= np.sqrt(features**2 @ sampling)[:, None]
+        # With a constant among them, the products of all pairs are the features wanted.
+        features = np.vstack([np.ones(len(sampling)), features])
+        gaps = weighted_gram(features, first - second)
+        variances = weighted_gram(features**2, sampling) - weighted_gram(features, sampling) ** 2
+        varying = np.triu(variances > 1e-10)
+        return -float(np.sqrt(np.mean(gaps[varying] ** 2 / variances[varying])))
+
+
+class OverlapScorer(_Scorer):
+    """The effective sample size that weighting leaves, as a share, in the worse-off group.
+
+    It is 1 for a score that ignores ``X``, so use it beside another scorer and never alone.
+    """
+
+    def _judge(self, effect: PropensityEffect, raw_X: Any, X: Any, columns: Columns) -> float:
+        sampling, sides = _held_out_weights(effect, X, columns)
+        treated = effect._held_out_odds(X, columns)[0]
+        groups = [recipe.group for recipe in compared(effect._recipes).values()]
+        return min(
+            effective_size(side) / effective_size(sampling[treated == group])
+            for side, group in zip(sides, groups, strict=True)
+            if group is not None
+        )
+
+
+def _held_out_weights(
+    effect: PropensityEffect, X: Any, columns: Columns
+) -> tuple[Array, list[Array]]:
+    """The sampling weights, and those of the two sides that should look alike; all normalised."""
+    treated, odds, weight = effect._held_out_odds(X, columns)
+    odds, kept = effect._bounds.apply(odds, treated)
+    # A certain miss gets a weight that swamps the rest, and so the worst score.
+    odds, sides = np.minimum(odds, 1e100), []
+    for recipe in compared(effect._recipes).values():
+        side = weight * recipe.factor(odds) * (True if kept is None else kept)
+        side = side if recipe.group is None else side * (treated == recipe.group)
+        if not side.any():
+            raise ValueError(f"No weight is left in one group of {len(side)} held-out rows.")
+        sides.append(side / side.sum())
+    return weight / weight.sum(), sides

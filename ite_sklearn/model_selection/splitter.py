@@ -1,0 +1,66 @@
+"""Cross-validation folds for files that come sorted by treatment."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import MetadataRequest
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.parameters import RandomState, as_seed, check_integer
+from ite_sklearn.sample.columns import as_labels
+from ite_sklearn.sample.design import cluster_numbers
+from ite_sklearn.sample.folds import deal_folds
+from ite_sklearn.sample.target import read_columns
+from ite_sklearn.sample.treatment import distinct_labels, wrong_level_count
+
+
+class TreatmentKFold(BaseEstimator):
+    """Shuffled folds that each hold both groups, and keep clusters whole.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+    random_state : int, Generator, RandomState or None, default=0
+
+    Examples
+    --------
+    >>> from ite_sklearn import TreatmentKFold, make_target
+    >>> target = make_target([0, 0, 1, 1], [1.0, 2.0, 3.0, 4.0])
+    >>> [target["T"][held_out].tolist() for _, held_out in TreatmentKFold(2).split(None, target)]
+    [[0, 1], [0, 1]]
+    """
+
+    def __init__(self, n_splits: int = 5, *, random_state: RandomState = 0) -> None:
+        self.n_splits = n_splits
+        self.random_state = random_state
+
+    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[tuple[Array, Array]]:
+        """Training and held-out rows.
+
+        ``y`` is ``T`` or what ``make_target`` returns. Clusters come from that target, or from
+        ``groups``.
+        """
+        check_integer("n_splits", self.n_splits, 2)
+        columns = read_columns(None, y, None)
+        codes, levels = distinct_labels(columns.T)
+        if len(levels) != 2:
+            raise ValueError(wrong_level_count(levels, len(codes)))
+        if groups is None:
+            cluster = cluster_numbers(len(codes), columns.clusters, columns.strata)
+        else:
+            cluster = cluster_numbers(len(codes), as_labels(groups, "groups"), None)
+        folds = deal_folds(codes == 1, cluster, self.n_splits, as_seed(self.random_state))
+        for fold in range(self.n_splits):
+            yield np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """The number of folds."""
+        return self.n_splits
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Ask for ``groups`` when scikit-learn's metadata routing is on."""
+        request = MetadataRequest(owner=type(self).__name__)
+        request.split.add_request(param="groups", alias=True)
+        return request

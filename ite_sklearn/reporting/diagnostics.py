@@ -1,0 +1,72 @@
+"""Whether the weighting worked."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ite_sklearn.reporting.diagnostic_displays import BalanceDisplay, OverlapDisplay
+from ite_sklearn.reporting.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics:
+    """What ``diagnostics()`` returns. Sampling weights count throughout.
+
+    For growth, "treated" is the later period and "control" the earlier one. A table that does not
+    apply, such as scores for an estimator that has none, is empty.
+
+    Attributes
+    ----------
+    balance : DataFrame
+        For each covariate, ``_before`` and ``_after`` weighting: the ``treated`` and ``control``
+        means, their difference in pooled standard deviations (``std_diff``) and the ratio of
+        variances (``var_ratio``). With a target population, also its mean.
+    weights : DataFrame
+        For each distribution: its rows, Kish's effective size, the share of the weight on the
+        largest row and on the largest five, and the count of negative weights.
+    scores : DataFrame
+        The range and the mean of the propensity score in each group.
+    score_histogram : DataFrame
+        Each group's share in bins of the score.
+    rows : DataFrame
+        Counts of rows clipped, trimmed and without overlap.
+    """
+
+    balance: pd.DataFrame
+    weights: pd.DataFrame
+    scores: pd.DataFrame
+    score_histogram: pd.DataFrame
+    rows: pd.DataFrame
+
+    def summary(self) -> Summary:
+        """The tables as a report, for export to LaTeX, Markdown or HTML."""
+        tables = {}
+        for stage in ("before", "after"):
+            columns = self.balance.filter(regex=f"_{stage}$|^target$")
+            if f"std_diff_{stage}" in columns:
+                columns = columns.set_axis(columns.columns.str.removesuffix(f"_{stage}"), axis=1)
+                tables[f"Covariates {stage} weighting"] = columns
+        tables |= {"Weights": self.weights, "Propensity scores": self.scores, "Rows": self.rows}
+        return Summary("Diagnostics", {}, {name: t for name, t in tables.items() if len(t)})
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html()
+
+    def plot_balance(self, *, ax: "Axes | None" = None) -> BalanceDisplay:
+        """Draw the standardised differences before and after weighting."""
+        if self.balance.empty:
+            raise ValueError("There are no covariates to plot: the estimator had X=None.")
+        return BalanceDisplay(self.balance).plot(ax)
+
+    def plot_overlap(self, *, ax: "Axes | None" = None) -> OverlapDisplay:
+        """Draw the distribution of the propensity score in each group."""
+        if self.score_histogram.empty:
+            raise ValueError("There are no scores to plot: this estimator models only the outcome.")
+        return OverlapDisplay(self.score_histogram).plot(ax)

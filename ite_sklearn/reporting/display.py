@@ -1,0 +1,54 @@
+"""What all Display objects share. matplotlib is imported only when one draws."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Self = TypeVar("Self", bound="Display")
+
+# The colours differ in lightness and the lines in pattern, so that greyscale loses nothing.
+STYLES: list[dict[str, Any]] = [
+    {"color": "#08306b", "linestyle": "-"},
+    {"color": "#d9700f", "linestyle": "--"},
+    {"color": "#3d8f5b", "linestyle": "-."},
+    {"color": "#8c8c8c", "linestyle": ":"},
+]
+REFERENCE: dict[str, Any] = {"color": "0.45", "linewidth": 0.7, "zorder": 1}
+
+
+class Display(ABC):
+    """Holds what is drawn. After ``plot`` it has ``ax_`` and ``figure_``."""
+
+    def plot(self: Self, ax: "Axes | None" = None) -> Self:
+        """Draw on ``ax``, or on a new figure, and return the display."""
+        if ax is None:
+            try:
+                import matplotlib.pyplot as plt
+            except ImportError as error:
+                raise ImportError(
+                    "Plots need matplotlib: run `pip install matplotlib`, or install this package "
+                    "with its extra, `pip install '.[plot]'`."
+                ) from error
+            ax = plt.subplots(figsize=self._size(), layout="constrained")[1]
+        self._draw(ax)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    @abstractmethod
+    def _draw(self, ax: "Axes") -> None: ...
+
+    def _size(self) -> tuple[float, float]:
+        return 6.4, 4.2
+
+
+def plain(text: Any) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def label_rows(ax: "Axes", labels: Any) -> None:
+    """Name the positions 0, 1, ... from the top down."""
+    ax.set_yticks(range(len(labels)), [plain(label) for label in labels])
+    ax.set_ylim(len(labels) - 0.5, -0.5)

@@ -1,0 +1,99 @@
+"""Plots of a result's curves and statistics."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ite_sklearn.reporting.display import REFERENCE, STYLES, Display, label_rows, plain
+from ite_sklearn.reporting.numbers import decimals_for, format_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class CurveDisplay(Display):
+    """Curves over the quantiles, as drawn by ``Result.plot``.
+
+    Parameters
+    ----------
+    curves : dict of str to DataFrame
+        Tables from ``Result.curve``. One curve gets its intervals and its band; several get
+        their bands.
+    means : dict of str to float
+        The same contrast of means for each, drawn as a level line.
+    level : float
+        The confidence level, for the legend.
+    ylabel : str
+    zero_line : bool
+    """
+
+    def __init__(
+        self,
+        curves: Mapping[str, pd.DataFrame],
+        means: Mapping[str, float],
+        *,
+        level: float = 0.95,
+        ylabel: str = "Effect",
+        zero_line: bool = True,
+    ) -> None:
+        self.curves, self.means, self.level = curves, means, level
+        self.ylabel, self.zero_line = ylabel, zero_line
+
+    def _draw(self, ax: "Axes") -> None:
+        level, alone = f"{100 * self.level:g}%", len(self.curves) == 1
+        for (name, curve), style in zip(self.curves.items(), STYLES, strict=False):
+            curve, colour = curve.sort_index(), style["color"]
+            ax.plot(curve.index, curve.estimate, label=plain(name), linewidth=2, **style)
+            regions = {"band": ("uniform band", 0.13), "ci": ("pointwise interval", 0.22)}
+            for prefix, (words, alpha) in list(regions.items())[: 2 if alone else 1]:
+                limits = curve[f"{prefix}_lower"], curve[f"{prefix}_upper"]
+                label = f"{level} {words}"
+                ax.fill_between(curve.index, *limits, color=colour, alpha=alpha, lw=0, label=label)
+                for limit in () if alone else limits:
+                    ax.plot(curve.index, limit, linewidth=0.6, **style)
+            dots = (0, (1, 1.5)) if style is STYLES[0] else (0, (1, 4))
+            ax.axhline(self.means[name], color=colour, linestyle=dots, label="at the mean")
+        if self.zero_line:
+            ax.axhline(0, **REFERENCE)
+        ax.set(xlabel="Quantile", ylabel=plain(self.ylabel), xlim=(0, 1))
+        ax.legend(fontsize="small", ncols=len(self.curves))
+
+
+class StatisticsDisplay(Display):
+    """Statistics with their intervals, as drawn by ``Result.plot_statistics``.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From ``Result.table``. Statistics have different units, so each is drawn in its own
+        standard errors and labelled with its value.
+    level : float
+    label : str
+    """
+
+    def __init__(self, table: pd.DataFrame, *, level: float = 0.95, label: str = "Effect") -> None:
+        self.table, self.level, self.label = table, level, label
+
+    def _size(self) -> tuple[float, float]:
+        return 6.4, 1.2 + 0.55 * len(self.table)
+
+    def _draw(self, ax: "Axes") -> None:
+        table = self.table
+        unit = table.std_error.where(table.std_error > 0)
+        centre, places = table.estimate / unit, np.arange(len(table))
+        ax.hlines(places, table.ci_lower / unit, table.ci_upper / unit, color=STYLES[0]["color"])
+        ax.plot(centre, places, "o", color=STYLES[0]["color"])
+        for place, row in enumerate(table.itertuples()):
+            decimals = decimals_for([row.estimate], [row.std_error])
+            value, low, high = (
+                format_number(each, decimals) for each in (row.estimate, row.ci_lower, row.ci_upper)
+            )
+            at = np.nan_to_num(centre.iloc[place]), place - 0.18
+            ax.annotate(f"{value} [{low}, {high}]", at, ha="center", fontsize="small")
+        ax.axvline(0, **REFERENCE)
+        ax.margins(x=0.15)
+        label_rows(ax, table.index)
+        xlabel = f"{self.label}, in standard errors, with {100 * self.level:g}% intervals"
+        ax.set(xlabel=plain(xlabel), ylabel="Statistic")

@@ -1,0 +1,56 @@
+"""Tables of numbers as tables of text, with digits that suit dollars and Ginis alike."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_UNITLESS = ("std_diff", "var_ratio", "largest")
+
+
+def decimals_for(values: Any, errors: Any = ()) -> int:
+    """Enough for three digits of a typical error or, without one, four of the largest value."""
+    errors, values = (np.abs(np.asarray(each, dtype=np.float64)) for each in (errors, values))
+    errors, values = (each[np.isfinite(each) & (each > 0)] for each in (errors, values))
+    if len(errors):
+        return max(2 - int(np.floor(np.log10(np.median(errors)))), 0)
+    return max(3 - int(np.floor(np.log10(values.max()))), 0) if len(values) else 0
+
+
+def format_number(value: float, decimals: int) -> str:
+    if np.isnan(value):
+        return "n/a"
+    if decimals > 8 or abs(value) >= 1e12:
+        return f"{value:.3g}"
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def format_table(table: pd.DataFrame) -> list[list[str]]:
+    """The header and the rows, each with its label first."""
+    is_curve = table.index.name == "quantile"
+    floats = [name for name in table if table[name].dtype.kind == "f"]
+    scaled = [name for name in floats if _fixed_decimals(name) is None]
+    lines = [[str(table.index.name or ""), *map(str, table.columns)]]
+    for place, label in enumerate(table.index):
+        # A curve has one unit throughout; each row of another table has its own.
+        alike = table if is_curve else table.iloc[[place]]
+        decimals = decimals_for(alike[scaled], alike.get("std_error", ()))
+        cells = [_cell(name, column.iloc[place], decimals) for name, column in table.items()]
+        lines.append([f"{label:g}" if is_curve else str(label), *cells])
+    return lines
+
+
+def _fixed_decimals(column: Any) -> int | None:
+    if column == "effective_size":
+        return 1
+    return 3 if column == "p_value" or str(column).startswith(_UNITLESS) else None
+
+
+def _cell(column: Any, value: Any, decimals: int) -> str:
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return str(value)
+    if column == "p_value" and value < 0.001:
+        return "<0.001"
+    return format_number(value, _fixed_decimals(column) or decimals)

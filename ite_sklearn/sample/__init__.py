@@ -1,0 +1,1 @@
+"""User input, turned into one validated sample."""

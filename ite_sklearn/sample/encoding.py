@@ -1,0 +1,133 @@
+"""Covariates as numbers: text and categories become one dummy per level."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.sample.columns import as_frame, as_numbers, holds_text
+
+MAX_COLUMNS = 3000
+MAX_CELLS = 500_000_000
+
+_NUMBER = re.compile(r"[\s(+\-\u2212$€£]*[.,]?\d[\d.,'\s]*([eE][+-]?\d+)?[\s%)$€£]*")
+
+
+class Encoder:
+    """Remembers each column's levels, so that new rows get the same dummies.
+
+    A strict encoder refuses what a regression cannot use. A lenient one serves descriptions of
+    covariates that some other classifier has accepted: it passes over columns that it cannot
+    encode, and leaves NaN where a value is missing.
+    """
+
+    def __init__(self, X: Any, *, strict: bool = True) -> None:
+        self.strict = strict
+        self.names: list[str] = []
+        self.origins: list[int] = []
+        self.levels: dict[int, pd.Index | None] = {}
+        if _too_large(X.shape[1], X.shape[0]):
+            self._refuse(f"X has {X.shape[1]} columns on {X.shape[0]} rows: too many to expand.")
+            return
+        for place, (name, column) in enumerate(_named_columns(X)):
+            levels = _levels(column)
+            names = [name] if levels is None else [f"{name}={level}" for level in levels]
+            if levels is not None and (problem := _numbers_as_text(name, column, levels)):
+                self._refuse(problem)
+            elif _too_large(len(self.names) + len(names), len(column)):
+                self._refuse(f"X column {name!r} has {len(names)} levels: too many dummies.")
+            else:
+                self.levels[place] = levels
+                self.names += names
+                self.origins += [place] * len(names)
+
+    def _refuse(self, problem: str) -> None:
+        if self.strict:
+            raise ValueError(f"{problem} Recode or drop the column, or use another classifier.")
+
+    def transform(self, X: Any, *, allow_missing: bool = False) -> Array:
+        """Shape (encoded columns, rows). A level not seen before has all its dummies zero."""
+        encoded = np.empty((len(self.names), X.shape[0]))
+        columns, line = _named_columns(X) if self.levels else [], 0
+        for place, levels in self.levels.items():
+            name, column = columns[place]
+            if levels is None:
+                block = _as_quantity(column, name)[None]
+            else:
+                codes = levels.get_indexer(column.astype(object))
+                dummies = codes == np.arange(len(levels))[:, None]
+                block = np.where(column.isna().to_numpy(), np.nan, dummies)
+            encoded[line : line + len(block)] = block
+            if self.strict and not allow_missing and not np.isfinite(block).all():
+                raise ValueError(
+                    f"X column {name!r} is missing (NaN) or infinite (inf) in "
+                    f"{(~np.isfinite(block[0])).sum()} rows. Impute it in a Pipeline, remove "
+                    "those rows, or use a classifier that accepts NaN, such as "
+                    "HistGradientBoostingClassifier."
+                )
+            line += len(block)
+        return encoded
+
+
+def fill_missing(columns: Array) -> Array:
+    """Put each column's mean in its gaps, and add a dummy for each column that has gaps."""
+    missing = ~np.isfinite(columns)
+    if not missing.any():
+        return columns
+    means = np.where(missing, 0, columns).sum(axis=1) / np.maximum((~missing).sum(axis=1), 1)
+    return np.vstack([np.where(missing, means[:, None], columns), missing[missing.any(axis=1)]])
+
+
+def is_binary(columns: Array) -> Array:
+    """Whether each column has at most two values."""
+    low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
+    return np.asarray(((columns == low) | (columns == high)).all(axis=1))
+
+
+def _too_large(n_columns: int, n_rows: int) -> bool:
+    return n_columns > MAX_COLUMNS or n_columns * n_rows > MAX_CELLS
+
+
+def _named_columns(X: Any) -> list[tuple[str, pd.Series]]:
+    frame = as_frame(X.toarray() if sparse.issparse(X) else X)
+    return [(name if isinstance(name, str) else f"x{name}", col) for name, col in frame.items()]
+
+
+def _levels(column: pd.Series) -> pd.Index | None:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        used = column.cat.remove_unused_categories().cat.categories
+        return (used if len(used) else pd.Index(["missing"])).astype(object)
+    if holds_text(column):
+        return pd.Index(sorted(column.dropna().unique(), key=str), dtype=object)
+    return None
+
+
+def _numbers_as_text(name: str, column: pd.Series, levels: pd.Index) -> str | None:
+    """Why a text column looks like a quantity, which dummies would misrepresent."""
+    is_category = isinstance(column.dtype, pd.CategoricalDtype)
+    text = [str(level) for level in levels if isinstance(level, str) or not is_category]
+    numbers = [level for level in text if _NUMBER.fullmatch(level)]
+    formatted = [level for level in numbers if not level.strip().isdigit()]
+    # Plain digits may be codes for regions or classrooms, so they get more benefit of the doubt.
+    suspect = len(formatted) > 20 or (len(numbers) > 100 and not is_category)
+    if not suspect or 2 * len(numbers) < len(levels):
+        return None
+    stray = [level for level in text if not _NUMBER.fullmatch(level)]
+    examples = [*stray[:1], *[level for level in formatted if "," in level][:1]] or numbers[:1]
+    return (
+        f"X column {name!r} looks like numbers stored as text, with {len(levels)} distinct values "
+        f"in {len(column)} rows, such as {' and '.join(map(repr, examples))}. Convert it with "
+        "pandas.to_numeric or read_csv's thousands= and decimal=; if they are codes, use "
+        "astype('category')."
+    )
+
+
+def _as_quantity(column: pd.Series, name: str) -> Array:
+    if column.dtype.kind == "M":
+        column = column - pd.Timestamp("2000-01-01", tz=column.dt.tz)
+    if column.dtype.kind == "m":
+        column = column / pd.Timedelta(days=1)
+    return as_numbers(column, f"X column {name!r}")

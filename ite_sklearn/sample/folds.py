@@ -1,0 +1,47 @@
+"""Folds that hold both groups and keep clusters whole."""
+
+from typing import Any
+
+import numpy as np
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.sample.covariates import Covariates
+
+
+def deal_folds(treated: Array, cluster: Array, n_folds: int, seed: int) -> Array:
+    """Each row's fold: shuffle the clusters, line them up by make-up, and deal them out."""
+    cluster = np.unique(cluster, return_inverse=True)[1]
+    has_treated = np.bincount(cluster, treated) > 0
+    has_control = np.bincount(cluster, ~treated) > 0
+    fewest = min(has_treated.sum(), has_control.sum())
+    if fewest < n_folds:
+        raise ValueError(
+            f"{n_folds} folds cannot each hold both groups: one group has only {fewest} rows or "
+            "clusters. Use fewer folds."
+        )
+    shuffled = np.random.default_rng(seed).permutation(len(has_treated))
+    # Mixed clusters stand between the pure ones, so each group's clusters are consecutive.
+    line = np.lexsort((shuffled, has_control.astype(int) - has_treated))
+    folds: Array = (np.argsort(line) % n_folds)[cluster]
+    return folds
+
+
+def split_folds(splitter: Any, X: Covariates, treated: Array, cluster: Array) -> Array:
+    """Each row's fold under a scikit-learn splitter, which sees the rows in the user's order."""
+    treated, cluster = X.in_data_order(treated), X.in_data_order(cluster)
+    n_clusters = len(np.unique(cluster))
+    splits = splitter.split(X.data, treated * 1, cluster if n_clusters < len(cluster) else None)
+    folds, times_held_out = np.zeros((2, len(treated)), dtype=int)
+    for fold, (_, held_out) in enumerate(splits):
+        folds[held_out] = fold
+        times_held_out[held_out] += 1
+        if treated[held_out].all() or not treated[held_out].any():
+            raise ValueError(
+                f"cv: fold {fold} holds only one group in its {len(held_out)} rows. Pass a number "
+                "of folds, or TreatmentKFold()."
+            )
+    if (times_held_out != 1).any():
+        raise ValueError("cv must hold out each row exactly once, as TreatmentKFold does.")
+    if len(np.unique(cluster * len(folds) + folds)) > n_clusters:
+        raise ValueError("cv splits clusters. Pass a number of folds, or TreatmentKFold().")
+    return np.asarray(folds[X.position])

@@ -1,0 +1,171 @@
+"""The validated sample that every estimator works on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.exceptions import OverlapError
+from ite_sklearn.parameters import check_integer
+from ite_sklearn.sample.columns import refuse_missing
+from ite_sklearn.sample.covariates import Covariates
+from ite_sklearn.sample.design import Design, read_design
+from ite_sklearn.sample.folds import deal_folds, split_folds
+from ite_sklearn.sample.target import Columns
+from ite_sklearn.sample.treatment import Labels
+
+
+@dataclass(frozen=True)
+class Population:
+    """Rows of which only covariates are known. ``rows`` are their places in the user's input."""
+
+    X: Covariates
+    weight: Array
+    rows: Array
+    paired: bool
+    folds: Array | None = None
+    multipliers: Array | None = None
+
+    def resampled(self, multipliers: Array) -> "Population":
+        return replace(self, **_drawn(self, multipliers))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows of positive weight, sorted by group and then by outcome.
+
+    So each group is a slice, already in order for quantiles, and nothing is sorted again.
+    ``weight`` has mean one, ``rows`` are the places in the user's input, and ``design`` covers
+    these rows followed by those of ``target``. In a resample, ``multipliers`` are the factors
+    that ``weight`` has been multiplied by.
+    """
+
+    X: Covariates | None
+    treated: Array
+    outcomes: Array
+    weight: Array
+    rows: Array
+    design: Design
+    labels: Labels
+    folds: Array | None = None
+    target: Population | None = None
+    multipliers: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    @property
+    def y(self) -> Array:
+        return self.outcomes[:, 0]
+
+    def group(self, treated: bool) -> slice:
+        boundary = int(np.count_nonzero(self.treated == self.treated[0]))
+        return slice(0, boundary) if treated == self.treated[0] else slice(boundary, len(self))
+
+    def splits(self) -> Iterator[tuple[Array, Array]]:
+        """The training and the held-out rows of each fold; without folds, all rows are both."""
+        if self.folds is None:
+            yield np.arange(len(self)), np.arange(len(self))
+            return
+        for fold in np.unique(self.folds):
+            yield np.flatnonzero(self.folds != fold), np.flatnonzero(self.folds == fold)
+
+    def resampled(self, multipliers: Array) -> "Sample":
+        """The sample with its weights multiplied, and without the rows that were not drawn."""
+        own = multipliers[: len(self)]
+        kept = own > 0
+        treated = self.treated[kept]
+        if treated.all() or not treated.any():
+            raise OverlapError("The resample holds only one group.")
+        return replace(
+            self,
+            treated=treated,
+            outcomes=self.outcomes[kept],
+            target=self.target and self.target.resampled(multipliers[len(self) :]),
+            **_drawn(self, own),
+        )
+
+    def with_covariates(self, X: Any, X_target: Any = None) -> "Sample":
+        """The same rows with other covariates, given in the order of the user's input."""
+        target = self.target
+        if target is not None:
+            X_target = X if X_target is None else X_target
+            target = replace(target, X=Covariates.of(X_target).take(target.rows))
+        return replace(self, X=Covariates.of(X).take(self.rows), target=target)
+
+    def without_covariates(self) -> "Sample":
+        return replace(self, X=None, folds=None)
+
+    def with_folds(self, cv: Any, seed: int) -> "Sample":
+        """Assign each row to a fold, from a number of folds or a scikit-learn splitter."""
+        if cv is None or self.X is None:
+            return self
+        cluster, target = self.design.row_clusters[: len(self)], self.target
+        if hasattr(cv, "split") and not isinstance(cv, str):
+            folds = split_folds(cv, self.X, self.treated, cluster)
+        else:
+            check_integer("cv", cv, 2)
+            folds = deal_folds(self.treated, cluster, cv, seed)
+        if target is not None:
+            dealt = np.random.default_rng(seed).permutation(len(target.rows)) % (folds.max() + 1)
+            target = replace(target, folds=folds if target.paired else dealt)
+        return replace(self, folds=folds, target=target)
+
+
+def _drawn(rows: Sample | Population, multipliers: Array) -> dict[str, Any]:
+    """The fields that a sample and a population share, in a resample."""
+    kept = np.flatnonzero(multipliers)
+    return {
+        "X": None if rows.X is None else rows.X.take(kept),
+        "weight": rows.weight[kept] * multipliers[kept],
+        "rows": rows.rows[kept],
+        "folds": None if rows.folds is None else rows.folds[kept],
+        "multipliers": multipliers[kept],
+    }
+
+
+def make_sample(X: Any, columns: Columns, treated: Array, labels: Labels) -> Sample:
+    """Sort the checked columns into a sample."""
+    assert columns.y is not None
+    weight = np.ones(len(treated)) if columns.sample_weight is None else columns.sample_weight
+    groups = {flag: np.flatnonzero((treated == flag) & (weight > 0)) for flag in (False, True)}
+    # The larger group comes first, so naming the other label as treated resamples the same way.
+    rows = np.concatenate(
+        [_by_outcome(group, columns.y) for group in sorted(groups.values(), key=len, reverse=True)]
+    )
+    design = read_design(
+        len(rows),
+        None if columns.clusters is None else columns.clusters.iloc[rows],
+        None if columns.strata is None else columns.strata.iloc[rows],
+        None if columns.had_fellow_clusters is None else columns.had_fellow_clusters[rows],
+    )
+    treated, weight = treated[rows], weight[rows]
+    for flag in groups:
+        clusters = design.row_clusters[treated == flag]
+        if len(clusters) == 0 or clusters.min() == clusters.max():
+            raise ValueError(
+                f"The group T = {labels.name(flag)} has {len(clusters)} rows of positive "
+                "sample_weight, in at most one cluster. A variance needs two clusters or rows."
+            )
+    covariates = None if X is None else Covariates.of(X).take(rows)
+    return Sample(
+        covariates, treated, columns.y[rows], weight / weight.mean(), rows, design, labels
+    )
+
+
+def check_outcome(y: Array) -> None:
+    """Refuse anything but one finite outcome per row."""
+    if y.shape[1] != 1:
+        raise ValueError(f"y must be one column; got {y.shape[1]}. Fit each outcome in turn.")
+    refuse_missing(~np.isfinite(y[:, 0]), "y")
+
+
+def _by_outcome(rows: Array, y: Array) -> Array:
+    values = y[rows, 0]
+    order = np.argsort(values)
+    # The quick sort orders ties differently from one machine to the next; the stable one is slow.
+    if not (np.diff(values[order]) > 0).all():
+        order = np.argsort(values, kind="stable")
+    return rows[order]

@@ -1,0 +1,161 @@
+"""The row-wise arguments other than ``X``, given one by one or packed by ``make_target``."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.sample.columns import (
+    as_labels,
+    as_numbers,
+    as_series,
+    as_table,
+    as_weights,
+    check_aligned,
+    misaligned,
+)
+from ite_sklearn.sample.design import has_fellow_clusters
+from ite_sklearn.sample.treatment import distinct_labels
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Checked columns in the user's row order. ``y`` has shape (rows, outcomes)."""
+
+    T: pd.Series
+    y: Array | None
+    sample_weight: Array | None
+    clusters: pd.Series | None
+    strata: pd.Series | None
+    index: pd.Index | None = None
+    # What a packed target remembers of the whole sample after scikit-learn has sliced it.
+    had_fellow_clusters: Array | None = None
+    is_slice: bool = False
+
+
+def make_target(
+    T: Any, y: Any, *, sample_weight: Any = None, clusters: Any = None, strata: Any = None
+) -> Array:
+    """Pack the row-wise columns into the one target that Pipelines and searches pass on.
+
+    Parameters
+    ----------
+    T : array-like of shape (n_samples,)
+        The group or period.
+    y : array-like of shape (n_samples,) or (n_samples, n_outcomes)
+        The outcome.
+    sample_weight, clusters, strata : array-like of shape (n_samples,), optional
+        The survey design.
+
+    Returns
+    -------
+    ndarray of shape (n_samples,)
+        A structured array, which every ``fit`` and ``score`` accepts in place of ``T``. It has
+        a field for each argument given, and private ones whose names begin with an underscore.
+
+    Examples
+    --------
+    >>> from ite_sklearn import make_target
+    >>> make_target([0, 1, 1], [2.0, 3.5, 4.0])[1:]["y"].tolist()
+    [3.5, 4.0]
+    """
+    return pack(read_columns(None, T, y, sample_weight, clusters, strata))
+
+
+def pack(columns: Columns) -> Array:
+    n_rows = len(columns.T)
+    fields = {"T": np.asarray(columns.T)}
+    if columns.y is not None:
+        fields["y"] = columns.y[:, 0] if columns.y.shape[1] == 1 else columns.y
+    for name in ("sample_weight", "clusters", "strata"):
+        if getattr(columns, name) is not None:
+            fields[name] = np.asarray(getattr(columns, name))
+    if isinstance(columns.T.dtype, pd.CategoricalDtype) and columns.T.dtype.ordered:
+        fields["_rank"] = columns.T.cat.codes.to_numpy()
+    if columns.index is not None:
+        fields["_index"] = _fingerprint(columns.index)
+    if columns.had_fellow_clusters is not None:
+        fields["_fellows"] = columns.had_fellow_clusters
+    elif columns.strata is not None:
+        fields["_fellows"] = has_fellow_clusters(columns.clusters, columns.strata)
+    fields["_size"] = np.full(n_rows, -1 if columns.is_slice else n_rows)
+    target = np.empty(n_rows, [(name, v.dtype, v.shape[1:]) for name, v in fields.items()])
+    for name, values in fields.items():
+        target[name] = values
+    return target
+
+
+def is_packed(T: Any) -> bool:
+    return isinstance(T, np.ndarray) and "T" in (T.dtype.names or ())
+
+
+def read_columns(
+    X: Any, T: Any, y: Any, sample_weight: Any = None, clusters: Any = None, strata: Any = None
+) -> Columns:
+    """Check the arguments of ``fit`` or ``score`` against each other."""
+    if T is None:
+        raise ValueError("T is missing. Call fit(X, T, y) or fit(X, make_target(T, y)).")
+    given = {"y": y, "sample_weight": sample_weight, "clusters": clusters, "strata": strata}
+    remembered: dict[str, Any] = {}
+    if is_packed(T):
+        T, given, remembered = _unpack(X, T, given)
+    labels = as_labels(T, "T")
+    y = None if given["y"] is None else as_table(given["y"], "y")
+    weights, clusters, strata = (
+        None if given[name] is None else read(given[name], name)
+        for name, read in [
+            ("sample_weight", as_weights),
+            ("clusters", as_labels),
+            ("strata", as_labels),
+        ]
+    )
+    index = check_aligned({"X": X, "T": T, **given})
+    if y is not None:
+        _refuse_swap(labels, y)
+        y = np.column_stack([as_numbers(column, "y") for _, column in y.items()])
+    return Columns(labels, y, weights, clusters, strata, index, **remembered)
+
+
+def _unpack(
+    X: Any, target: Array, given: dict[str, Any]
+) -> tuple[Any, dict[str, Any], dict[str, Any]]:
+    fields = target.dtype.names or ()
+    for name in given:
+        if name in fields and given[name] is not None:
+            raise ValueError(f"{name} was given twice: in make_target and as an argument.")
+    given = {name: target[name] if name in fields else value for name, value in given.items()}
+    T = target["T"]
+    if "_rank" in fields:
+        order = T[np.unique(target["_rank"], return_index=True)[1]]
+        T = pd.Categorical(T, categories=order, ordered=True)
+    if "_index" in fields and isinstance(X, pd.DataFrame) and len(X) == len(target):
+        _check_index(X.index, target["_index"])
+    remembered = {
+        "had_fellow_clusters": target["_fellows"] if "_fellows" in fields else None,
+        "is_slice": "_size" in fields and bool((target["_size"] != len(target)).any()),
+    }
+    return T, given, remembered
+
+
+def _fingerprint(index: pd.Index) -> Array:
+    return np.asarray(pd.util.hash_pandas_object(index))
+
+
+def _check_index(index: pd.Index, packed: Array) -> None:
+    own = _fingerprint(index)
+    # A transformer may renumber rows from 0, which is no evidence of a mismatch.
+    renumbered = index.equals(pd.RangeIndex(len(index))) and not np.isin(packed, own).all()
+    if (own != packed).any() and not renumbered:
+        raise ValueError(misaligned("X", "the columns in make_target", (own != packed).sum()))
+
+
+def _refuse_swap(T: pd.Series, y: pd.DataFrame) -> None:
+    if y.shape[1] == 1 and len(distinct_labels(T.iloc[:1000])[1]) > 5:
+        outcomes = distinct_labels(as_series(y, "y").dropna())[1]
+        if len(outcomes) == 2:
+            raise ValueError(
+                f"T has {T.nunique()} levels and y has two, {outcomes}: they look swapped. "
+                "The order is fit(X, T, y)."
+            )

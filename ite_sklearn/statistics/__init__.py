@@ -1,0 +1,1 @@
+"""Weighted distributions, and each statistic with its influence function."""

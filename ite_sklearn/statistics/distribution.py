@@ -1,0 +1,161 @@
+"""A distribution given by values and their weights."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ite_sklearn.arrays import Array, effective_size
+
+_ROUNDING = 1e-10
+
+
+class Support:
+    """Sorted values, with the transformations that all weightings of them can share."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = np.ascontiguousarray(values)
+
+    @cached_property
+    def log(self) -> Array:
+        """Zero where there is no logarithm: a statistic checks that such values have no weight."""
+        return np.log(np.where(self.values > 0, self.values, 1.0))
+
+    @cached_property
+    def value_times_log(self) -> Array:
+        return np.asarray(self.values * self.log)
+
+    @cached_property
+    def centred(self) -> tuple[Array, Array]:
+        """Distances from the middle value, and their squares: a variance without cancellation."""
+        distance = self.values - self.values[len(self.values) // 2]
+        return distance, distance**2
+
+    @cached_property
+    def logs(self) -> "Support":
+        return Support(self.log)
+
+
+class WeightedDistribution:
+    """The distribution that puts the given weights on the given values.
+
+    Parameters
+    ----------
+    values : array-like of shape (n,)
+        Finite numbers, in any order.
+    weights : array-like of shape (n,), optional
+        Non-negative weights on any scale. Equal by default.
+
+    Attributes
+    ----------
+    values : ndarray
+        The values, sorted.
+    weights : ndarray
+        Their weights, summing to one.
+    mean : float
+        The weighted mean.
+
+    Examples
+    --------
+    >>> from ite_sklearn import WeightedDistribution
+    >>> incomes = WeightedDistribution([30, 10, 20], [1, 2, 1])
+    >>> float(incomes.quantile(0.75)), float(incomes.cdf(10)), incomes.mean
+    (20.0, 0.5, 17.5)
+    """
+
+    def __init__(self, values: Any, weights: Any = None) -> None:
+        values = np.asarray(values, dtype=np.float64)
+        weights = np.ones(values.shape) if weights is None else np.asarray(weights, np.float64)
+        if values.ndim != 1 or values.shape != weights.shape:
+            raise ValueError(
+                "values and weights must be one-dimensional and equally long; got shapes "
+                f"{values.shape} and {weights.shape}."
+            )
+        bad = ~(np.isfinite(values) & np.isfinite(weights) & (weights >= 0))
+        if bad.any() or not weights.any():
+            raise ValueError(
+                "values and weights must be finite, and weights non-negative with a positive sum; "
+                f"{bad.sum()} of {len(bad)} rows are not."
+            )
+        order = np.argsort(values, kind="stable")
+        self._place(Support(values[order]), weights[order] / weights.sum())
+
+    def _place(self, support: Support, weights: Array) -> None:
+        self.support, self.values, self.weights = support, support.values, weights
+        self.mean = self._unadjusted_mean = float(weights @ support.values)
+
+    @classmethod
+    def _on(cls, support: Support, weights: Array) -> "WeightedDistribution":
+        """From trusted, sorted input whose weights sum to one."""
+        distribution = cls.__new__(cls)
+        distribution._place(support, weights)
+        return distribution
+
+    @classmethod
+    def _rearranged(cls, support: Support, weights: Array) -> "WeightedDistribution":
+        """From weights of either sign: the CDF's running maximum, floored at 0, over its top."""
+        ends = np.flatnonzero(np.append(np.diff(support.values) > 0, True))
+        cdf = np.maximum.accumulate(np.maximum(np.cumsum(weights)[ends], 0))
+        steps = np.zeros(len(weights))
+        steps[ends] = np.diff(cdf, prepend=0) / cdf[-1]
+        distribution = cls._on(support, steps)
+        distribution._unadjusted_mean = float(weights @ support.values)
+        return distribution
+
+    def __repr__(self) -> str:
+        return f"WeightedDistribution({len(self.values)} values, mean {self.mean:.6g})"
+
+    @property
+    def _cumulative(self) -> Array:
+        # Not a cached_property: before Python 3.12 those share one lock, which stalls threads.
+        if "_sums" not in vars(self):
+            self._sums: Array = np.cumsum(self.weights)
+        return self._sums
+
+    def _rank(self, levels: Any) -> Any:
+        levels = np.asarray(levels, dtype=np.float64)
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise ValueError(f"Quantile levels must lie between 0 and 1; got {levels}.")
+        reach = np.minimum(np.maximum(levels - _ROUNDING, 1e-300), self._cumulative[-1])
+        return self._cumulative.searchsorted(reach)
+
+    def cdf(self, y: Any) -> Any:
+        """The share of the weight at or below ``y``."""
+        count = self.values.searchsorted(y, side="right")
+        share = np.where(count > 0, self._cumulative[count - 1] / self._cumulative[-1], 0.0)
+        return np.where(np.isnan(y), np.nan, share)[()]
+
+    def quantile(self, levels: Any) -> Any:
+        """The smallest value whose CDF reaches each level."""
+        return self.values[self._rank(levels)]
+
+    def lorenz(self, levels: Any) -> Any:
+        """The share of the total that the poorest ``levels`` of the population hold."""
+        if self.mean <= 0:
+            raise ValueError(f"A Lorenz curve needs a positive mean; got {self.mean:g}.")
+        rank = self._rank(levels)
+        excess = (self._cumulative[rank] - np.asarray(levels)) * self.values[rank]
+        return (np.cumsum(self.weights * self.values)[rank] - excess) / self.mean
+
+    def _sparsity(self, levels: Array) -> Array:
+        """One over the density at each quantile.
+
+        A difference quotient of quantiles survives heaped values, as a kernel density does not.
+        The bandwidth is that of Hall and Sheather (1988).
+        """
+        z = ndtri(levels)
+        shape = 1.5 * np.exp(-(z**2)) / (2 * np.pi) / (2 * z**2 + 1)
+        width = (1.96**2 * shape / effective_size(self.weights)) ** (1 / 3)
+        width = np.minimum(width, 0.75 * np.minimum(levels, 1 - levels))
+        rise = self.quantile(levels + width) - self.quantile(levels - width)
+        return np.asarray(rise / (2 * width))
+
+    def _atoms(self, levels: Array) -> Array:
+        """The mass of each quantile that tied values hold fixed against sampling noise, else 0."""
+        quantiles = self.quantile(levels)
+        first = self.values.searchsorted(quantiles)
+        count = self.values.searchsorted(quantiles, side="right") - first
+        mass = self.cdf(quantiles) - np.where(first > 0, self._cumulative[first - 1], 0)
+        noise = np.sqrt(levels * (1 - levels) / effective_size(self.weights))
+        return np.where((count > 1) & (mass > 4 * noise), mass, 0.0)

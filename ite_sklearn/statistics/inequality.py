@@ -1,0 +1,190 @@
+"""Indices of inequality and poverty."""
+
+import numpy as np
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.parameters import check_between
+from ite_sklearn.statistics.base import Domain, Statistic
+from ite_sklearn.statistics.distribution import WeightedDistribution
+
+
+class Gini(Statistic):
+    name = "gini"
+    domain: Domain = "positive mean"
+
+    def value(self, distribution: WeightedDistribution) -> float:
+        amounts = distribution.weights * distribution.values
+        twice_midranks = 2 * (amounts @ distribution._cumulative) - amounts @ distribution.weights
+        return float(twice_midranks / distribution.mean - 1)
+
+    def influence(self, distribution: WeightedDistribution) -> Array:
+        relative = distribution.values / distribution.mean
+        share_below = np.cumsum(distribution.weights * relative)
+        mean_distance = relative * (2 * distribution._cumulative - 1) + 1 - 2 * share_below
+        return np.asarray(mean_distance - self.value(distribution) * (1 + relative))
+
+
+class GeneralizedEntropy(Statistic):
+    """The generalised entropy index: mean log deviation at ``alpha=0``, Theil's at ``alpha=1``.
+
+    A larger ``alpha`` is more sensitive to the top. Zero outcomes need ``alpha > 0``.
+    """
+
+    def __init__(self, alpha: float = 2.0) -> None:
+        self.alpha = alpha
+
+    @property
+    def name(self) -> str:
+        return {0.0: "mld", 1.0: "theil"}.get(self.alpha, f"ge({self.alpha:g})")
+
+    @property
+    def domain(self) -> Domain:
+        return "nonnegative" if self.alpha > 0 else "positive"
+
+    def check_parameters(self) -> None:
+        check_between("GeneralizedEntropy's alpha", self.alpha, -np.inf, np.inf)
+
+    def value(self, distribution: WeightedDistribution) -> float:
+        weights, support, mean = distribution.weights, distribution.support, distribution.mean
+        if self.alpha == 0:
+            return float(np.log(mean) - weights @ support.log)
+        if self.alpha == 1:
+            return float(weights @ support.value_times_log / mean - np.log(mean))
+        moment = weights @ _relative_power(distribution, self.alpha)
+        return float((moment - 1) / (self.alpha * (self.alpha - 1)))
+
+    def influence(self, distribution: WeightedDistribution) -> Array:
+        relative, value = distribution.values / distribution.mean, self.value(distribution)
+        log = distribution.support.log - np.log(distribution.mean)
+        if self.alpha == 0:
+            return np.asarray(relative - 1 - log - value)
+        if self.alpha == 1:
+            return np.asarray(relative * log - value - (value + 1) * (relative - 1))
+        power = _relative_power(distribution, self.alpha)
+        change = power - (distribution.weights @ power) * (1 + self.alpha * (relative - 1))
+        return np.asarray(change / (self.alpha * (self.alpha - 1)))
+
+
+class Atkinson(Statistic):
+    """Atkinson's index with inequality aversion ``epsilon``; from 1 on, zeros are undefined."""
+
+    def __init__(self, epsilon: float = 1.0) -> None:
+        self.epsilon = epsilon
+
+    @property
+    def name(self) -> str:
+        return f"atkinson({self.epsilon:g})"
+
+    @property
+    def _entropy(self) -> GeneralizedEntropy:
+        return GeneralizedEntropy(1 - self.epsilon)
+
+    @property
+    def domain(self) -> Domain:
+        return self._entropy.domain
+
+    def check_parameters(self) -> None:
+        check_between("Atkinson's epsilon", self.epsilon, 0, np.inf)
+
+    def value(self, distribution: WeightedDistribution) -> float:
+        entropy, alpha = self._entropy.value(distribution), 1 - self.epsilon
+        if alpha == 0:
+            return float(1 - np.exp(-entropy))
+        return float(1 - (1 - alpha * self.epsilon * entropy) ** (1 / alpha))
+
+    def influence(self, distribution: WeightedDistribution) -> Array:
+        slope = self.epsilon * (1 - self.value(distribution)) ** self.epsilon
+        return np.asarray(slope * self._entropy.influence(distribution))
+
+
+class IncomeShare(Statistic):
+    """The share of the total held between two quantile levels; by default by the top tenth."""
+
+    domain: Domain = "positive mean"
+
+    def __init__(self, lower: float = 0.9, upper: float = 1.0) -> None:
+        self.lower = lower
+        self.upper = upper
+
+    @property
+    def name(self) -> str:
+        return f"share({100 * self.lower:g}-{100 * self.upper:g})"
+
+    def check_parameters(self) -> None:
+        check_between("IncomeShare's lower", self.lower, 0, 1, closed=True)
+        check_between("IncomeShare's upper", self.upper, self.lower, 1, closed=True)
+
+    def value(self, distribution: WeightedDistribution) -> float:
+        lower, upper = distribution.lorenz([self.lower, self.upper])
+        return float(upper - lower)
+
+    def influence(self, distribution: WeightedDistribution) -> Array:
+        low = distribution.quantile(self.lower) if self.lower > 0 else -np.inf
+        high = distribution.quantile(self.upper) if self.upper < 1 else np.inf
+        values = distribution.values
+        change = (
+            np.clip(values, low, high) - self.value(distribution) * values
+        ) / distribution.mean
+        return np.asarray(change - distribution.weights @ change)
+
+
+class Palma(Statistic):
+    """The share of the top 10% over that of the bottom 40%."""
+
+    name = "palma"
+    domain: Domain = "positive mean"
+
+    def value(self, distribution: WeightedDistribution) -> float:
+        bottom = _BOTTOM.value(distribution)
+        return _TOP.value(distribution) / bottom if bottom > 0 else np.nan
+
+    def influence(self, distribution: WeightedDistribution) -> Array:
+        through_bottom = self.value(distribution) * _BOTTOM.influence(distribution)
+        change = _TOP.influence(distribution) - through_bottom
+        return np.asarray(change / _BOTTOM.value(distribution))
+
+
+class Poverty(Statistic):
+    """The Foster-Greer-Thorbecke index of those strictly below ``line``.
+
+    ``alpha=0`` is the headcount ratio, 1 the poverty gap and 2 the squared gap.
+
+    Examples
+    --------
+    >>> from ite_sklearn import Poverty
+    >>> Poverty(2.0)([1, 2, 3, 4]), Poverty(2.0, alpha=1)([1, 2, 3, 4])
+    (0.25, 0.125)
+    """
+
+    def __init__(self, line: float, alpha: float = 0.0) -> None:
+        self.line = line
+        self.alpha = alpha
+
+    @property
+    def name(self) -> str:
+        return f"fgt{self.alpha:g}({self.line:g})"
+
+    def check_parameters(self) -> None:
+        check_between("The poverty line", self.line, 0, np.inf)
+        check_between("Poverty's alpha", self.alpha, 0, np.inf, closed=True)
+
+    def _shortfalls(self, distribution: WeightedDistribution) -> Array:
+        poor = distribution.values[: distribution.values.searchsorted(self.line)]
+        return np.asarray((1 - poor / self.line) ** self.alpha)
+
+    def value(self, distribution: WeightedDistribution) -> float:
+        shortfalls = self._shortfalls(distribution)
+        return float(distribution.weights[: len(shortfalls)] @ shortfalls)
+
+    def influence(self, distribution: WeightedDistribution) -> Array:
+        shortfalls = self._shortfalls(distribution)
+        everyone = np.pad(shortfalls, (0, len(distribution.values) - len(shortfalls)))
+        return np.asarray(everyone - self.value(distribution))
+
+
+def _relative_power(distribution: WeightedDistribution, exponent: float) -> Array:
+    power = np.exp(exponent * (distribution.support.log - np.log(distribution.mean)))
+    return np.where(distribution.values > 0, power, 0.0)
+
+
+_TOP, _BOTTOM = IncomeShare(0.9, 1.0), IncomeShare(0.0, 0.4)

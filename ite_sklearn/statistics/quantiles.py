@@ -1,0 +1,104 @@
+"""Statistics built from quantiles."""
+
+import numpy as np
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.parameters import check_between
+from ite_sklearn.statistics.base import Statistic
+from ite_sklearn.statistics.distribution import WeightedDistribution
+
+
+class QuantileInfluence:
+    """The influence functions (F(q) - 1{y <= q}) / f(q) of several quantiles, at any values."""
+
+    def __init__(self, distribution: WeightedDistribution, levels: Array) -> None:
+        self.quantiles = distribution.quantile(levels)[:, None]
+        self.cdf = distribution.cdf(self.quantiles)
+        self.sparsity = distribution._sparsity(levels)[:, None]
+
+    def at(self, values: Array) -> Array:
+        return np.asarray((self.cdf - (values <= self.quantiles)) * self.sparsity)
+
+
+def _influence(distribution: WeightedDistribution, *levels: float) -> Array:
+    return QuantileInfluence(distribution, np.array(levels)).at(distribution.values)
+
+
+class Quantile(Statistic):
+    """The smallest value whose CDF reaches ``level``.
+
+    Examples
+    --------
+    >>> from ite_sklearn import Quantile
+    >>> Quantile(0.25)([4, 3, 2, 1])
+    1.0
+    """
+
+    def __init__(self, level: float = 0.5) -> None:
+        self.level = level
+
+    @property
+    def name(self) -> str:
+        return "median" if self.level == 0.5 else f"p{100 * self.level:g}"
+
+    @property
+    def quantile_levels(self) -> tuple[float, ...]:
+        return (self.level,)
+
+    def check_parameters(self) -> None:
+        check_between("Quantile's level", self.level, 0, 1)
+
+    def value(self, distribution: WeightedDistribution) -> float:
+        return float(distribution.quantile(self.level))
+
+    def influence(self, distribution: WeightedDistribution) -> Array:
+        return np.asarray(_influence(distribution, self.level)[0])
+
+
+class _TwoQuantiles(Statistic):
+    def __init__(self, upper: float = 0.9, lower: float = 0.1) -> None:
+        self.upper = upper
+        self.lower = lower
+
+    @property
+    def quantile_levels(self) -> tuple[float, ...]:
+        return self.lower, self.upper
+
+    def check_parameters(self) -> None:
+        check_between(f"{type(self).__name__}'s upper", self.upper, 0, 1)
+        check_between(f"{type(self).__name__}'s lower", self.lower, 0, self.upper)
+
+
+class QuantileRange(_TwoQuantiles):
+    """The quantile at level ``upper`` minus the one at ``lower``."""
+
+    @property
+    def name(self) -> str:
+        if (self.upper, self.lower) == (0.75, 0.25):
+            return "iqr"
+        return f"p{100 * self.upper:g}-p{100 * self.lower:g}"
+
+    def value(self, distribution: WeightedDistribution) -> float:
+        upper, lower = distribution.quantile([self.upper, self.lower])
+        return float(upper - lower)
+
+    def influence(self, distribution: WeightedDistribution) -> Array:
+        upper, lower = _influence(distribution, self.upper, self.lower)
+        return np.asarray(upper - lower)
+
+
+class QuantileRatio(_TwoQuantiles):
+    """The quantile at level ``upper`` over the one at ``lower``, which must be positive."""
+
+    @property
+    def name(self) -> str:
+        return f"p{100 * self.upper:g}/p{100 * self.lower:g}"
+
+    def value(self, distribution: WeightedDistribution) -> float:
+        upper, lower = distribution.quantile([self.upper, self.lower])
+        return float(upper / lower) if lower > 0 else np.nan
+
+    def influence(self, distribution: WeightedDistribution) -> Array:
+        upper, lower = _influence(distribution, self.upper, self.lower)
+        base = distribution.quantile(self.lower)
+        return np.asarray((upper - self.value(distribution) * lower) / base)

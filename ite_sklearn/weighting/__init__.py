@@ -1,0 +1,1 @@
+"""How weights arise: scores, inverse probabilities, tilts, kernels and outcome models."""

@@ -1,0 +1,130 @@
+"""What every way of weighting a sample provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ite_sklearn.arrays import Array, Rows
+from ite_sklearn.exceptions import Note, OverlapError
+from ite_sklearn.sample.sample import Sample
+from ite_sklearn.statistics.distribution import Support, WeightedDistribution
+from ite_sklearn.statistics.influence import Correction, Influence
+from ite_sklearn.weighting.overlap import overlap_notes
+from ite_sklearn.weighting.score import Score
+
+
+@dataclass(frozen=True)
+class Part:
+    """A distribution, the sample row behind each of its values, and those rows' weights.
+
+    The weights sum to one. They are the distribution's own unless some are negative.
+    """
+
+    rows: Rows
+    weights: Array
+    distribution: WeightedDistribution
+
+    @classmethod
+    def of(cls, rows: Rows, support: Support, weights: Array, *, signed: bool = False) -> "Part":
+        total = weights.sum()
+        if not np.isfinite(total):
+            raise OverlapError(
+                f"No overlap: {(~np.isfinite(weights)).sum()} rows have a score of exactly 0 or 1 "
+                "against their own group, which makes their weight infinite. Use clip= or trim=, "
+                "or a smoother classifier."
+            )
+        if total <= 0:
+            raise OverlapError(
+                f"No overlap: none of a group's {len(weights)} rows has any weight left. Loosen "
+                "trim=, or use a smoother classifier."
+            )
+        weights = weights * (1 / total)
+        build = WeightedDistribution._rearranged if signed else WeightedDistribution._on
+        return cls(rows, weights, build(support, weights))
+
+    def spread(self, values: Array, n_rows: int) -> Array:
+        """Values that line up with the distribution's, placed at their sample rows."""
+        placed = np.zeros((*values.shape[:-1], n_rows))
+        placed[..., self.rows] = values
+        return placed
+
+
+Parts = dict[str, Part]
+Redraw = Callable[[Array], Iterator[Parts]]
+
+
+class Weighting(ABC):
+    """Named distributions made from one sample, and how their estimation varies."""
+
+    sample: Sample
+    parts: Parts
+    score: Score | None = None
+
+    @abstractmethod
+    def corrections(self, name: str, u: Influence) -> list[Correction] | None:
+        """What to add to w u for having estimated the weights; None if only resampling knows."""
+
+    def row_weights(self, name: str) -> Array:
+        """w, for every row of the design."""
+        part = self.parts[name]
+        return part.spread(part.weights, self.sample.design.n_rows)
+
+    def redraw(self) -> Redraw | None:
+        """A fast way from multipliers, of shape (draws, rows), to each draw's distributions."""
+        return None
+
+    def tuning(self) -> dict[str, Any]:
+        """The estimator's parameters that hold this fit's data-driven choices fixed."""
+        return {"propensity": self.score.tuned} if self.score and self.sample.X else {}
+
+    @property
+    def ignores_units(self) -> bool:
+        """Whether rescaling and shifting the columns of X would leave the weights as they are."""
+        return False
+
+    @property
+    def scores(self) -> Array | None:
+        return self.score.scores if self.score else None
+
+    def fitted_models(self) -> dict[str, Any]:
+        """Attributes for the estimator to show."""
+        return {"propensity_": self.score.model} if self.score else {}
+
+    def facts(self) -> dict[str, str]:
+        """Lines for the head of the summary."""
+        return {"Score model": self.score.description} if self.score else {}
+
+    def balancing_weights(self) -> tuple[Array, Array] | None:
+        """The weights, by sample row, that should make the treated and control side look alike."""
+        treated, control = (part.spread(part.weights, len(self.sample)) for part in self._sides)
+        return treated, control
+
+    @property
+    def _sides(self) -> list[Part]:
+        return list(self.parts.values())[:2]
+
+    def counts(self) -> dict[str, int]:
+        """How many rows needed special treatment."""
+        clipped, trimmed = (self.score.n_clipped, self.score.n_trimmed) if self.score else (0, 0)
+        return {"clipped": clipped, "trimmed": trimmed, "without overlap": self.count_unmatched()}
+
+    def count_unmatched(self) -> int:
+        """Rows of the population of interest that a group has no counterpart for."""
+        return 0
+
+    def notes(self) -> list[Note]:
+        weights = {name: part.weights for name, part in self.parts.items()}
+        overlap = overlap_notes(self.sample, weights, self.count_unmatched())
+        return (self.score.notes() if self.score else []) + overlap
+
+    def release(self) -> None:
+        """Free what only inference needed."""
+        if self.score:
+            self.score.release()
+
+
+def group_supports(sample: Sample) -> dict[bool, Support]:
+    return {flag: Support(sample.y[sample.group(flag)]) for flag in (False, True)}

@@ -1,0 +1,72 @@
+"""``clip`` and ``trim``: bounds on the propensity score."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.exceptions import Note, OverlapWarning
+from ite_sklearn.parameters import check_between
+
+Bound = float | tuple[float, float] | None
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Works on each row's odds against its own group, the form in which weights use a score."""
+
+    clip: Interval | None = None
+    trim: Interval | None = None
+
+    @classmethod
+    def read(cls, clip: Bound, trim: Bound) -> "Bounds":
+        return cls(_read_interval("clip", clip), _read_interval("trim", trim))
+
+    def apply(self, odds: Array, treated: Array) -> tuple[Array, Array | None]:
+        """The bounded odds, and which rows are kept (None for all).
+
+        A trimmed row's odds are put on the bound, as its weight would be on crossing it.
+        """
+        kept = None
+        if self.trim:
+            original, odds = odds, np.clip(odds, *odds_limits(self.trim, treated))
+            kept = odds == original
+        if self.clip:
+            odds = np.clip(odds, *odds_limits(self.clip, treated))
+        return odds, kept
+
+    def notes(self, n_clipped: int, n_trimmed: int, n_rows: int) -> list[Note]:
+        actions = [
+            ("clip", self.clip, n_clipped, "had their score moved to the bound"),
+            ("trim", self.trim, n_trimmed, "were dropped; the estimates describe the rest"),
+        ]
+        return [
+            Note(
+                f"{name}: {count} of {n_rows} rows scored outside [{bound[0]:g}, {bound[1]:g}] "
+                f"and {action}.",
+                OverlapWarning if count else None,
+            )
+            for name, bound, count, action in actions
+            if bound
+        ]
+
+
+def odds_limits(scores: Interval, treated: Array) -> tuple[Array, Array]:
+    p = np.array(scores)
+    with np.errstate(divide="ignore"):
+        (least_for, most_for), (most_against, least_against) = p / (1 - p), (1 - p) / p
+    return np.where(treated, least_against, least_for), np.where(treated, most_against, most_for)
+
+
+def _read_interval(name: str, bound: Any) -> Interval | None:
+    if bound is None:
+        return None
+    if np.shape(bound) != (2,):
+        check_between(f"{name}, unless a pair (low, high),", bound, 0, 0.5)
+        return float(bound), 1 - float(bound)
+    low, high = bound
+    if not 0 <= low < high <= 1:
+        raise ValueError(f"{name}=(low, high) needs 0 <= low < high <= 1; got {bound!r}.")
+    return float(low), float(high)

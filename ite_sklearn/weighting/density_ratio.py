@@ -1,0 +1,83 @@
+"""Inverse-probability weights carried to a target population by a density ratio."""
+
+from typing import Any
+
+import numpy as np
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.exceptions import Note, OverlapError
+from ite_sklearn.sample.population import stacked
+from ite_sklearn.statistics.influence import Correction, Influence
+from ite_sklearn.weighting.efficient import augmentation, regress, regression_terms
+from ite_sklearn.weighting.inverse_probability import InverseProbability, effect_recipes
+from ite_sklearn.weighting.score import Score
+
+
+class DensityRatio(InverseProbability):
+    """A source row's odds of belonging to the target are proportional to f*(x) / f(x)."""
+
+    def __init__(self, score: Score, classifier: Any, estimand: str) -> None:
+        try:
+            self.ratio = Score(stacked(score.sample), classifier)
+        except OverlapError as error:
+            raise OverlapError(
+                "X_target and X do not overlap: density_ratio tells every row of one from the "
+                "other. Check that both are coded alike; a flexible classifier needs cv=."
+            ) from error
+        self.estimand = estimand
+        super().__init__(score, effect_recipes(estimand))
+
+    @property
+    def base_weight(self) -> Array:
+        return np.asarray(self.sample.weight * self.ratio.odds[: len(self.sample)])
+
+    def redraw(self) -> None:
+        return None
+
+    def corrections(self, name: str, u: Influence) -> list[Correction]:
+        weights = self.row_weights(name)
+        if not (self.score.is_parametric and self.ratio.is_parametric):
+            return self._efficient_form(u, weights)
+        jacobian = u.total(self.ratio.likelihood.terms, weights * self.ratio.slopes()[0])
+        for_score = [each.padded(len(weights)) for each in super().corrections(name, u)]
+        return [*for_score, self.ratio.correction(jacobian)]
+
+    def _efficient_form(self, u: Influence, weights: Array) -> list[Correction]:
+        sample, target, both = self.sample, self.sample.target, self.ratio.sample.X
+        assert target is not None and both is not None
+        on_target = self.score.model.predict_proba(target.X.data)[target.X.position, 1]
+        scores = np.append(self.score.scores, on_target)
+        terms = regression_terms(both.encoded()[1], scores, weights)
+        fit = regress(u, terms, weights)
+        low, high = self.score.bounds.trim or (0, 1)
+        kept = (scores >= low) & (scores <= high)
+        population = np.append(np.zeros(len(sample)), target.weight) * kept
+        if self.estimand == "overall":
+            return augmentation(terms, fit, weights, population)
+        population *= scores / (population @ scores)
+        # Who in the target would be treated is estimated too, from the source's T - p.
+        carried = self.base_weight * kept[: len(sample)]
+        residual = carried * (sample.treated - self.score.scores) / (carried @ self.score.scores)
+        centred = terms - (terms @ population)[:, None]
+        for_score = Correction(np.pad(residual, (0, len(target.weight))), centred, fit)
+        return [*augmentation(terms, fit, weights, population), for_score]
+
+    def tuning(self) -> dict[str, Any]:
+        return super().tuning() | {"density_ratio": self.ratio.tuned}
+
+    @property
+    def ignores_units(self) -> bool:
+        return super().ignores_units and self.ratio.is_plain_sieve and not self.ratio.steps
+
+    def fitted_models(self) -> dict[str, Any]:
+        return super().fitted_models() | {"density_ratio_": self.ratio.model}
+
+    def facts(self) -> dict[str, str]:
+        return super().facts() | {"Density ratio": self.ratio.description}
+
+    def notes(self) -> list[Note]:
+        return self.ratio.notes() + super().notes()
+
+    def release(self) -> None:
+        super().release()
+        self.ratio.release()

@@ -1,0 +1,62 @@
+"""Counterfactual distributions from a model of the conditional CDF alone."""
+
+from typing import Any
+
+import numpy as np
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.sample.sample import Sample
+from ite_sklearn.statistics.influence import Correction, Influence
+from ite_sklearn.weighting.augmented import describe_outcome_models
+from ite_sklearn.weighting.base import Part, group_supports
+from ite_sklearn.weighting.modelled import Modelled
+from ite_sklearn.weighting.outcome import Bins, ConditionalCDF, SieveCDF, fit_conditional_cdf
+
+
+class DistributionRegression(Modelled):
+    """A group's conditional CDF, averaged over the population and sorted to be monotone."""
+
+    def __init__(self, sample: Sample, estimand: str, outcome: Any, n_thresholds: int) -> None:
+        super().__init__(sample, estimand)
+        self.models: dict[str, ConditionalCDF] = {}
+        self.bins, supports = {}, group_supports(sample)
+        for name, group in self.counterfactuals.items():
+            rows = sample.group(group)
+            weights = sample.weight[rows]
+            bins = Bins(sample.y[rows], weights, n_thresholds)
+            if len(bins.thresholds):
+                model = fit_conditional_cdf(sample, group, bins, outcome)
+                weights = bins.reweighted(weights, np.sort(model.fitted @ self.population))
+                self.models[name], self.bins[name] = model, bins
+            self.parts[name] = Part.of(rows, supports[group], np.maximum(weights, 0))
+
+    def corrections(self, name: str, u: Influence) -> list[Correction] | None:
+        if name not in self.models:
+            return []
+        model, bins, part = self.models[name], self.bins[name], self.parts[name]
+        if not isinstance(model, SieveCDF):
+            return None
+        # The model sets each bin's mass, so a row's own weight only moves mass within its bin.
+        means, steps = bins.steps(u.at(part.rows), self.sample.weight[part.rows])
+        in_bin = part.spread(means[:, bins.of_row], len(self.sample))
+        return [
+            Correction(-self.row_weights(name), in_bin, np.eye(len(u))),
+            Correction(np.ones(len(self.sample)), model.contributions(self.population), steps),
+        ]
+
+    def squared_errors(self, X: Any, treated: Array, y: Array) -> Array:
+        errors = np.full(len(y), np.nan)
+        for model in self.models.values():
+            misses = model.predict(X) - (y <= model.thresholds[:, None])
+            errors = np.where(treated == model.group, (misses**2).mean(axis=0), errors)
+        return errors
+
+    def tuning(self) -> dict[str, Any]:
+        return {"outcome": {model.group: model.tuned for model in self.models.values()}}
+
+    @property
+    def ignores_units(self) -> bool:
+        return all(isinstance(model, SieveCDF) for model in self.models.values())
+
+    def facts(self) -> dict[str, str]:
+        return describe_outcome_models(self.models)

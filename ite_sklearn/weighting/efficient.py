@@ -1,0 +1,40 @@
+"""The efficient form of the influence function, for classifiers that have no coefficients."""
+
+import numpy as np
+
+from ite_sklearn.arrays import Array, effective_size, solve_gram, weighted_gram
+from ite_sklearn.sample.encoding import fill_missing
+from ite_sklearn.statistics.influence import Correction, Influence
+from ite_sklearn.weighting.basis import Basis
+
+_ROWS_PER_TERM, _MAX_TERMS = 10, 100
+
+
+def regression_terms(columns: Array, scores: Array, weights: Array) -> Array:
+    """Terms on which to regress u: as rich a polynomial as the weighted rows can bear."""
+    columns = fill_missing(np.vstack([scores, columns]))
+    room = effective_size(weights) / _ROWS_PER_TERM
+    basis = Basis(columns, np.ones(len(scores)))
+    if basis.size(2) <= min(room, _MAX_TERMS):
+        basis = basis.raised(2, columns)
+    return basis.expand(columns)[: 2 if basis.size(1) > room else None]
+
+
+def regress(u: Influence, terms: Array, weights: Array) -> Array:
+    """The coefficients of the weighted least-squares fit of u on the terms."""
+    return solve_gram(weighted_gram(terms, weights), u.total(terms, weights))
+
+
+def augmentation(
+    terms: Array, coefficients: Array, weights: Array, population: Array
+) -> list[Correction]:
+    """From w u to w (u - m) + a m, where m is the fit of u and a the population's own weights.
+
+    Both sets of weights are normalised, so m enters each sum as a deviation from its mean.
+    """
+    population = population / population.sum()
+    means = np.array([terms @ weights, terms @ population]) @ coefficients
+    return [
+        Correction(population - weights, terms, coefficients),
+        Correction(np.ones(len(weights)), np.array([weights, -population]), means),
+    ]

@@ -1,0 +1,177 @@
+"""Fitting a user's scikit-learn model, whatever it is wrapped in."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn import config_context
+from sklearn.base import clone, is_regressor
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.sample.covariates import take_rows
+from ite_sklearn.sample.sample import Sample
+from ite_sklearn.weighting.sieve import SieveLogit
+
+_FLEXIBLE = re.compile("Forest|Boost|Tree|Bagging|Neighbors|MLP|XGB|LGBM")
+
+
+def prepare(model: Any, seed: int) -> Any:
+    """A clone that is reproducible: an unseeded model would draw on the global random stream."""
+    model = clone(model)
+    parameters = model.get_params()
+    unseeded = [n for n, v in parameters.items() if n.endswith("random_state") and v is None]
+    model.set_params(**dict.fromkeys(unseeded, seed % 2**32))
+    # Splitters and the candidates of a search are copies too, but out of set_params' reach.
+    for value in [*model.get_params().values(), *_candidates(model)]:
+        if getattr(value, "random_state", 0) is None and getattr(value, "shuffle", True):
+            value.random_state = seed % 2**32
+    return model
+
+
+def prepare_classifier(model: Any, seed: int, name: str) -> Any:
+    if model is None:
+        return SieveLogit()
+    if isinstance(model, type) or not hasattr(model, "predict_proba"):
+        raise ValueError(
+            f"{name} must be a classifier instance with predict_proba; got {model!r}. Wrap a "
+            "classifier that has none in CalibratedClassifierCV."
+        )
+    return prepare(model, seed)
+
+
+def fit_to_sample(model: Any, sample: Sample, target: Array, rows: Array | None = None) -> Any:
+    """A clone of the model, fitted with the sampling weights to the sample or to some rows."""
+    assert sample.X is not None
+    X = sample.X if rows is None else sample.X.take(rows)
+    chosen = slice(None) if rows is None else rows
+    target, weights = X.in_data_order(target[chosen]), X.in_data_order(sample.weight[chosen])
+    model, data = clone(model), X.data
+    if isinstance(model, SieveLogit):
+        model._fit(data, target, weights)
+        return model
+    keyword = _weight_keyword(model)
+    if sample.multipliers is not None and (keyword != "sample_weight"):
+        # Repeating rows carries a resample to steps and classifiers that take no weights.
+        copies = np.maximum(whole_copies(X.in_data_order(sample.multipliers[chosen])), 1)
+        repeated = np.repeat(np.arange(len(copies)), copies)
+        data, target = take_rows(data, repeated), target[repeated]
+        weights = (weights / copies)[repeated]
+    # Weights go by keyword, which scikit-learn allows only with its metadata routing off.
+    with config_context(enable_metadata_routing=False):
+        if np.allclose(weights, 1, rtol=1e-12, atol=0):
+            return model.fit(data, target)
+        if keyword is None:
+            raise ValueError(
+                f"{describe(model)} cannot take sample_weight, and ignoring the weights of "
+                f"{len(weights)} rows would bias the estimate. Use a model whose fit has "
+                "sample_weight. (Bayesian and stratified resamples are weighted too.)"
+            )
+        return model.fit(data, target, **{keyword: weights})
+
+
+def whole_copies(multipliers: Array) -> Array:
+    """Whole multipliers as they are; others rounded so that the running total stays right."""
+    return np.asarray(np.diff(np.rint(np.cumsum(multipliers)), prepend=0).astype(int))
+
+
+def is_search(model: Any) -> bool:
+    return hasattr(model, "estimator") and hasattr(model, "refit") and hasattr(model, "scoring")
+
+
+def is_regressor_instance(model: Any) -> bool:
+    return (
+        hasattr(model, "__sklearn_tags__") and not isinstance(model, type) and is_regressor(model)
+    )
+
+
+def has_tuning(model: Any) -> bool:
+    return has_tuning(model[-1]) if isinstance(model, Pipeline) else is_search(model)
+
+
+def chosen_by(search: Any) -> Any:
+    if not hasattr(search, "best_estimator_"):
+        raise ValueError("A search needs refit=True, so that it has a best estimator to use.")
+    return search.best_estimator_
+
+
+def unwrap(fitted: Any) -> tuple[list[Any], Any]:
+    """The transformers that X passes through, and the estimator at the end."""
+    if is_search(fitted):
+        return unwrap(chosen_by(fitted))
+    if not isinstance(fitted, Pipeline):
+        return [], fitted
+    steps, final = unwrap(fitted[-1])
+    own = [step for _, step in fitted.steps[:-1] if step not in (None, "passthrough")]
+    return own + steps, final
+
+
+def transform(steps: list[Any], X: Any) -> Any:
+    for step in steps:
+        X = step.transform(X)
+    return X
+
+
+def hold_tuning(fitted: Any) -> Any:
+    """An unfitted copy that keeps the degree or the parameters that were chosen."""
+    if is_search(fitted):
+        return hold_tuning(chosen_by(fitted))
+    copy = clone(fitted)
+    if isinstance(fitted, SieveLogit):
+        copy.set_params(degree=fitted.degree_)
+    elif isinstance(fitted, Pipeline):
+        copy.steps[-1] = (copy.steps[-1][0], hold_tuning(fitted[-1]))
+    return copy
+
+
+def describe(model: Any) -> str:
+    if isinstance(model, SieveLogit) and hasattr(model, "degree_"):
+        chosen = ", chosen by BIC" if model.degree == "auto" else ""
+        penalty = f", alpha {model.alpha:g}" if model.alpha else ""
+        return f"SieveLogit ({model.link}, degree {model.degree_}{chosen}{penalty})"
+    if is_search(model):
+        inner = getattr(model, "best_estimator_", model.estimator)
+        return f"{describe(inner)} from {type(model).__name__}"
+    if isinstance(model, Pipeline):
+        return f"{describe(model[-1])} in a Pipeline"
+    return type(model).__name__
+
+
+def is_flexible(fitted: Any) -> bool:
+    """Whether the model is of a kind that can learn its training rows by heart."""
+    final = unwrap(fitted)[1]
+    return any(_FLEXIBLE.search(type(part).__name__) for part in [final, *_parts(final)])
+
+
+def _parts(model: Any) -> list[Any]:
+    return [value for value in model.get_params().values() if hasattr(value, "fit")]
+
+
+def _candidates(model: Any) -> Iterator[Any]:
+    """The whole estimators that a search's grid offers."""
+    for name, grid in model.get_params().items():
+        if name.endswith(("param_grid", "param_distributions")):
+            for options in [grid] if isinstance(grid, dict) else grid:
+                for values in options.values():
+                    if isinstance(values, list | tuple):
+                        yield from (value for value in values if hasattr(value, "fit"))
+
+
+def _weight_keyword(model: Any) -> str | None:
+    """The argument of ``fit`` by which weights reach the final estimator, if they can."""
+    if isinstance(model, Pipeline):
+        inner = _weight_keyword(model[-1])
+        return inner and f"{model.steps[-1][0]}__{inner}"
+    if is_search(model):
+        classifiers = [option for option in _candidates(model) if hasattr(option, "predict")]
+        return _weight_keyword(model.estimator) if all(map(_weight_keyword, classifiers)) else None
+    if isinstance(model, TransformedTargetRegressor):
+        return "sample_weight" if model.regressor is None else _weight_keyword(model.regressor)
+    # A calibrator accepts weights, but only warns if the classifier inside it does not.
+    inner = model.estimator if isinstance(model, CalibratedClassifierCV) else None
+    takers = [model] if inner is None else [model, inner]
+    return "sample_weight" if all(has_fit_parameter(m, "sample_weight") for m in takers) else None

@@ -1,0 +1,75 @@
+"""Safeguarded Newton steps, for the likelihoods and the tilts alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ite_sklearn.arrays import Array, solve_gram, weighted_gram
+from ite_sklearn.weighting.losses import Loss
+
+MAX_STEPS = 100
+
+
+@dataclass(frozen=True)
+class Solution:
+    """``drifting`` counts rows whose margin was still growing: their optimum is at infinity."""
+
+    coefficients: Array
+    margin: Array
+    converged: bool
+    drifting: int = 0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise ``sum(weights * loss(b @ terms)) + goal @ b + ridge * |b[1:]|**2 / 2`` over b."""
+
+    loss: Loss
+    terms: Array
+    weights: Array
+    goal: Array | float = 0.0
+    ridge: float = 0.0
+
+    def hessian(self, margin: Array, pull: Array) -> Array:
+        gram = weighted_gram(self.terms, self.weights * self.loss.curvature(margin, pull))
+        return np.asarray(gram + np.diag(self._penalty))
+
+    @property
+    def _penalty(self) -> Array:
+        return np.asarray(self.ridge * (np.arange(len(self.terms)) > 0))
+
+    def _descent(self, coefficients: Array, margin: Array) -> tuple[Array, Array]:
+        pull = self.loss.pull(margin)
+        downhill = self.terms @ (self.weights * pull) - self.goal - self._penalty * coefficients
+        return pull, downhill
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def solve(self, start: Array | None = None) -> Solution:
+        """Every decision rests on margins, so units and redundant terms do not matter."""
+        coefficients = np.zeros(len(self.terms)) if start is None else start
+        margin = coefficients @ self.terms
+        pull, downhill = self._descent(coefficients, margin)
+        tolerance = 1e-12 * self.weights.sum()
+        for _ in range(MAX_STEPS):
+            hessian = self.hessian(margin, pull)
+            if not (np.isfinite(hessian).all() and np.isfinite(downhill).all()):
+                break
+            step = solve_gram(hessian, downhill)
+            shift = step @ self.terms
+            if step @ downhill <= tolerance:
+                drifting = int(np.count_nonzero((shift > 0.01) & (pull < 1e-4)))
+                # A slope left in a direction with no curvature means that there is no minimum.
+                solved = np.abs(downhill - hessian @ step).max() < 1e5 * tolerance
+                return Solution(coefficients + step, margin + shift, bool(solved), drifting)
+            longest = np.abs(shift).max()
+            if not np.isfinite(longest):
+                break
+            # These losses fall whenever no margin moves by more than one. A longer step is kept
+            # only if it stops short of the lowest point on its line.
+            while True:
+                pull, downhill = self._descent(coefficients + step, margin + shift)
+                if longest <= 1 or step @ downhill >= 0:
+                    break
+                step, shift, longest = step / 2, shift / 2, longest / 2
+            coefficients, margin = coefficients + step, margin + shift
+        return Solution(coefficients, margin, False)

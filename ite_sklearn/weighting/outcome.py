@@ -1,0 +1,200 @@
+"""Models of one group's conditional CDF, at a grid of thresholds."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, ndtr, ndtri
+
+from ite_sklearn.arrays import Array, solve_gram, weighted_gram
+from ite_sklearn.exceptions import ConvergenceError
+from ite_sklearn.sample.encoding import fill_missing
+from ite_sklearn.sample.sample import Sample
+from ite_sklearn.statistics.distribution import WeightedDistribution
+from ite_sklearn.weighting import models
+from ite_sklearn.weighting.basis import Basis
+from ite_sklearn.weighting.losses import LINKS
+from ite_sklearn.weighting.newton import Problem
+from ite_sklearn.weighting.sieve import SieveLogit
+
+# Each indicator is moved this far towards its mean. That keeps the logits at extreme thresholds
+# finite and, unlike a ridge, does not depend on how the covariates are coded.
+SHRINKAGE = 1e-4
+
+
+class Bins:
+    """Sorted values cut at thresholds that crowd towards the tails; tied values stay together."""
+
+    def __init__(self, values: Array, weights: Array, n_thresholds: int | None = None) -> None:
+        count = n_thresholds or int(np.clip(np.count_nonzero(weights) ** 0.4, 3, 100))
+        reach = -ndtri(min(count**-1.5, 0.5))
+        levels = ndtr(np.linspace(-reach, reach, count))
+        distribution = WeightedDistribution(values, weights)
+        thresholds = np.unique(distribution.quantile(levels))
+        self.thresholds = thresholds[thresholds < distribution.quantile(1.0)]
+        self.middle = min(distribution.quantile(0.5), self.thresholds.max(initial=-np.inf))
+        self.starts = np.append(0, values.searchsorted(self.thresholds, side="right"))
+        self.of_row = self.thresholds.searchsorted(values)
+
+    def sums(self, values: Array) -> Array:
+        return np.asarray(np.add.reduceat(values, self.starts, axis=-1))
+
+    def reweighted(self, weights: Array, cdf: Array) -> Array:
+        """The weights scaled within each bin, so that their CDF at the thresholds is ``cdf``."""
+        masses = np.diff(cdf, prepend=0, append=1)
+        return np.asarray(weights * (masses / self.sums(weights))[self.of_row])
+
+    def steps(self, u: Array, weights: Array) -> tuple[Array, Array]:
+        """The mean of u in each bin, and how the estimate moves with the CDF at each threshold."""
+        means = self.sums(u * weights) / self.sums(weights)
+        return means, -np.diff(means, axis=1).T
+
+
+class ConditionalCDF(ABC):
+    """``fitted`` is P(y <= threshold | X) in one group, for every row of the sample.
+
+    With folds, each row's value comes from a model that did not see it.
+    """
+
+    fitted: Array
+    tuned: Any
+    description: str
+
+    def __init__(self, sample: Sample, group: bool, bins: Bins) -> None:
+        self.sample, self.group, self.thresholds = sample, group, bins.thresholds
+        self.own = np.flatnonzero(sample.treated == group)
+        self.below_middle = (sample.y <= bins.middle).astype(int)
+
+    @abstractmethod
+    def predict(self, X: Any) -> Array:
+        """The same for other rows, from the last fold's models."""
+
+    def _splits(self) -> list[tuple[Array, Array]]:
+        treated = self.sample.treated
+        return [(rows[treated[rows] == self.group], held) for rows, held in self.sample.splits()]
+
+    def _covariates(self, rows: Array) -> Any:
+        assert self.sample.X is not None
+        return self.sample.X.take(rows).in_sample_order()
+
+
+class SieveCDF(ConditionalCDF):
+    """A logit at each threshold on shared terms, each starting from its neighbour's solution."""
+
+    def __init__(self, sample: Sample, group: bool, bins: Bins, sieve: SieveLogit) -> None:
+        super().__init__(sample, group, bins)
+        assert sample.X is not None
+        # Only the doubly robust estimator has folds, and its score may have accepted NaN.
+        self.encoder, columns = sample.X.encoded(
+            strict=True, allow_missing=sample.folds is not None
+        )
+        columns = fill_missing(columns)
+        degree = sieve.degree
+        if isinstance(degree, str):
+            chooser, own = SieveLogit(degree), self.own
+            chooser._fit(columns[:, own].T, self.below_middle[own], sample.weight[own])
+            degree = chooser.degree_
+        self.tuned, self.description = SieveLogit(degree), f"SieveLogit (degree {degree})"
+        self.basis = Basis(columns, sample.weight).raised(degree, columns)
+        self.terms = self.basis.expand(columns)
+        self.fitted = np.empty((len(self.thresholds), len(sample)))
+        self.coefficients = np.zeros((len(self.thresholds), len(self.terms)))
+        for fold, (training, held_out) in enumerate(self._splits()):
+            self._fit(training, from_neighbour=fold == 0)
+            self.fitted[:, held_out] = expit(self.coefficients @ self.terms[:, held_out])
+
+    def _fit(self, rows: Array, from_neighbour: bool) -> None:
+        terms, weight, y = self.terms[:, rows], self.sample.weight[rows], self.sample.y[rows]
+        middle = len(self.thresholds) // 2
+        for line in [*range(middle, len(self.thresholds)), *range(middle - 1, -1, -1)]:
+            above = y > self.thresholds[line]
+            share = np.clip(np.average(above, weights=weight), SHRINKAGE, 1 - SHRINKAGE)
+            goal = terms @ (weight * (above + SHRINKAGE * (share - above)))
+            start = self.coefficients[line + np.sign(middle - line) * from_neighbour]
+            problem = Problem(LINKS["logit"], terms, weight, goal)
+            # A start from a nearly separated fit can be too far out for Newton's method.
+            solution = problem.solve(start)
+            solution = solution if solution.converged else problem.solve()
+            if not solution.converged:
+                raise ConvergenceError(
+                    f"The outcome's logit at y = {self.thresholds[line]:g} did not converge. Use "
+                    "outcome=SieveLogit(degree=1), or fewer thresholds."
+                )
+            self.coefficients[line] = solution.coefficients
+
+    def predict(self, X: Any) -> Array:
+        return np.asarray(expit(self.coefficients @ self.basis.expand(self.encoder.transform(X))))
+
+    def contributions(self, population: Array) -> Array:
+        """Each row's part in the error of ``fitted @ population``, for an in-sample fit."""
+        own, terms, weight = self.own, self.terms[:, self.own], self.sample.weight[self.own]
+        z = population * (self.fitted - (self.fitted @ population)[:, None])
+        for line, fitted, threshold in zip(z, self.fitted, self.thresholds, strict=True):
+            slope = fitted * (1 - fitted)
+            hessian = weighted_gram(terms, weight * slope[own])
+            leverage = solve_gram(hessian, self.terms @ (population * slope)) @ terms
+            line[own] += weight * leverage * ((self.sample.y[own] <= threshold) - fitted[own])
+        return np.asarray(z)
+
+
+class ClassifierCDF(ConditionalCDF):
+    """Any classifier, tuned at the median and then fitted at each threshold."""
+
+    def __init__(self, sample: Sample, group: bool, bins: Bins, classifier: Any) -> None:
+        super().__init__(sample, group, bins)
+        tuning = models.fit_to_sample(classifier, sample, self.below_middle, self.own)
+        self.tuned, self.description = models.hold_tuning(tuning), models.describe(tuning)
+        self.fitted = np.empty((len(self.thresholds), len(sample)))
+        for training, held_out in self._splits():
+            self.models = [self._fit(sample.y <= each, training) for each in self.thresholds]
+            self.fitted[:, held_out] = self.predict(self._covariates(held_out))
+
+    def _fit(self, below: Array, rows: Array) -> Any:
+        if below[rows].all() or not below[rows].any():
+            return float(below[rows[0]])
+        return models.fit_to_sample(self.tuned, self.sample, below.astype(int), rows)
+
+    def predict(self, X: Any) -> Array:
+        cdf = np.empty((len(self.models), X.shape[0]))
+        for line, model in zip(cdf, self.models, strict=True):
+            line[:] = model if isinstance(model, float) else model.predict_proba(X)[:, 1]
+        return cdf
+
+
+class RegressorCDF(ConditionalCDF):
+    """Any regressor, with its held-out residuals taken to have one distribution for all X."""
+
+    def __init__(self, sample: Sample, group: bool, bins: Bins, regressor: Any) -> None:
+        super().__init__(sample, group, bins)
+        self.tuned = regressor
+        if models.has_tuning(regressor):
+            tuning = models.fit_to_sample(regressor, sample, sample.y, self.own)
+            self.tuned = models.hold_tuning(tuning)
+        self.description = models.describe(regressor)
+        means = np.empty(len(sample))
+        for training, held_out in self._splits():
+            self.model = models.fit_to_sample(self.tuned, sample, sample.y, training)
+            means[held_out] = self.model.predict(self._covariates(held_out))
+        residuals = (sample.y - means)[self.own]
+        self.residuals = WeightedDistribution(residuals, sample.weight[self.own])
+        self.fitted = self.residuals.cdf(self.thresholds[:, None] - means)
+
+    def predict(self, X: Any) -> Array:
+        return np.asarray(self.residuals.cdf(self.thresholds[:, None] - self.model.predict(X)))
+
+
+def fit_conditional_cdf(sample: Sample, group: bool, bins: Bins, model: Any) -> ConditionalCDF:
+    """``model`` may also be what tuning chose, which is one model for each group."""
+    model = model.get(group, SieveLogit()) if isinstance(model, dict) else model
+    if isinstance(model, SieveLogit) and model.link == "logit" and model.alpha == 0:
+        return SieveCDF(sample, group, bins, model)
+    kind = ClassifierCDF if hasattr(model, "predict_proba") else RegressorCDF
+    return kind(sample, group, bins, model)
+
+
+def prepare_outcome(model: Any, seed: int, *, classifier_only: bool = False) -> Any:
+    if isinstance(model, dict):
+        return model
+    if model is None or classifier_only or not models.is_regressor_instance(model):
+        return models.prepare_classifier(model, seed, "outcome")
+    return models.prepare(model, seed)

@@ -1,0 +1,144 @@
+"""Many reweighted copies of one convex problem, solved together: the bootstrap's tuned core.
+
+A resample's solution lies about one standard error from the full sample's, so the full sample's
+Hessian serves for every step, and a step for a whole batch of draws is two matrix products.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ite_sklearn.arrays import Array, blocks, inverse_root
+from ite_sklearn.exceptions import ConvergenceError
+from ite_sklearn.weighting.newton import Problem
+from ite_sklearn.weighting.score import Score, refuse_separation
+
+TOLERANCE = 1e-3  # in standard errors of the coefficients
+MAX_SHARED_STEPS = 20
+# From this many distinct rows on, single precision halves the time. Its rounding is about a
+# millionth of a standard error.
+SINGLE_PRECISION_ROWS = 20_000
+CACHE_CELLS = 2**16
+
+
+class Refitter:
+    """Solves ``problem`` again for batches of weights, starting from its solution."""
+
+    @np.errstate(over="ignore")
+    def __init__(self, problem: Problem, coefficients: Array) -> None:
+        self.cell, first = _merge_identical(problem.terms)
+        if self.cell is not None:
+            weights = np.bincount(self.cell, problem.weights)
+            problem = replace(problem, terms=problem.terms[:, first], weights=weights)
+        self.problem, self.coefficients = problem, coefficients
+        self.dtype = np.float32 if len(problem.weights) >= SINGLE_PRECISION_ROWS else np.float64
+        margin = coefficients @ problem.terms
+        pull = problem.loss.pull(margin)
+        # In whitened terms the Hessian is the identity, so a gradient is a Newton step, and its
+        # length is in standard errors.
+        self.root = inverse_root(problem.hessian(margin, pull))
+        self.terms = np.empty((len(self.root), len(margin)), self.dtype)
+        for rows in blocks(len(margin)):
+            self.terms[:, rows] = self.root @ problem.terms[:, rows]
+        self.margin, self.pull = margin.astype(self.dtype), pull.astype(self.dtype)
+        self.total_weight = problem.weights.sum()
+
+    def __call__(
+        self, weights: Array, goals: Array | None, finish: Callable[[Array], Array]
+    ) -> Iterator[Array]:
+        """``finish(margins)`` at each draw's solution, for weights of shape (draws, rows)."""
+        if self.cell is not None:
+            weights = np.array([np.bincount(self.cell, draw) for draw in weights])
+        weights = weights.astype(self.dtype, copy=False)
+        goals = np.zeros((len(weights), len(self.coefficients))) if goals is None else goals
+        shifts, settled = self._shared_steps(weights, goals @ self.root.T)
+        margins = shifts.astype(self.dtype) @ self.terms
+        for draw, margin in enumerate(margins):
+            margin += self.margin
+            if not settled[draw]:
+                margin = self._full_newton(weights[draw].astype(np.float64), goals[draw])
+            with np.errstate(over="ignore"):
+                finished = finish(margin)
+            if not np.isfinite(finished.max()):
+                # A row that was not drawn must not turn its zero weight into NaN.
+                finished = np.where(weights[draw] > 0, finished, 0)
+            yield finished if self.cell is None else finished.take(self.cell)
+
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def _shared_steps(self, weights: Array, goals: Array) -> tuple[Array, Array]:
+        """Each draw's move from the full-sample solution, and whether it has converged."""
+        # A subsample weighs less than the sample, and so does its Hessian.
+        rescale = (self.total_weight / weights.sum(axis=1).astype(np.float64))[:, None]
+        shifts = (weights @ (self.terms * self.pull).T - goals) * rescale
+        last = np.linalg.norm(shifts, axis=1)
+        settled, active = np.zeros(len(weights), dtype=bool), np.arange(len(weights))
+        for count in range(MAX_SHARED_STEPS):
+            steps = (self._gradients(weights, active, shifts) - goals[active]) * rescale[active]
+            shifts[active] += steps
+            length = np.linalg.norm(steps, axis=1)
+            rate, last[active] = length / last[active], length
+            # Steps shrink geometrically, so their rate tells how far there is still to go. The
+            # first rate is too hopeful, since the first step is mostly in well-behaved directions.
+            remaining = length * (np.clip(rate / (1 - rate), 0.1, None) if count else 1)
+            settled[active] = ((remaining < TOLERANCE) & (rate < 1)) | (length < TOLERANCE / 10)
+            active = active[~settled[active] & (rate < 0.8)]
+            if not len(active):
+                break
+        shifts[~settled] = 0
+        return shifts, settled
+
+    def _gradients(self, weights: Array, active: Array, shifts: Array) -> Array:
+        moves = shifts[active].astype(self.dtype)
+        draws = slice(None) if len(active) == len(weights) else active
+        gradients = np.zeros(moves.shape)
+        for rows in blocks(len(self.margin), size=CACHE_CELLS // len(active)):
+            margin = moves @ self.terms[:, rows]
+            margin += self.margin[rows]
+            pull = self.problem.loss.pull(margin)
+            pull *= weights[draws, rows]
+            gradients += pull @ self.terms[:, rows].T
+        return gradients
+
+    def _full_newton(self, weights: Array, goal: Array) -> Array:
+        drawn = weights > 0
+        terms = self.problem.terms
+        problem = replace(self.problem, terms=terms[:, drawn], weights=weights[drawn], goal=goal)
+        solution = problem.solve(self.coefficients)
+        if not solution.converged:
+            raise ConvergenceError("Newton's method did not converge.")
+        return np.where(drawn, solution.coefficients @ terms, 0.0)
+
+
+class ScoreRefitter:
+    """From multipliers, of shape (draws, rows), to each draw's bounded odds and kept rows."""
+
+    @staticmethod
+    def suits(score: Score) -> bool:
+        return score.is_plain_sieve and score.sample.folds is None and not score.steps
+
+    def __init__(self, score: Score) -> None:
+        self.sample, self.bounds, self.link = score.sample, score.bounds, score.link
+        self.refitter = Refitter(score.likelihood, score.coefficients)
+        self.weight = self.sample.weight.astype(self.refitter.dtype)
+
+    def __call__(self, multipliers: Array) -> Iterator[tuple[Array, Array | None]]:
+        weights = np.multiply(multipliers, self.weight, dtype=self.weight.dtype)
+        all_odds = self.refitter(weights, None, self.link.odds_against)
+        for draw, odds in zip(weights, all_odds, strict=True):
+            # One drawn row on the wrong side rules separation out, and the worst row often is.
+            if not (odds[:1000] * (draw[:1000] > 0) > 1.001).any():
+                refuse_separation(odds * (draw > 0), self.sample)
+            yield self.bounds.apply(odds.astype(np.float64, copy=False), self.sample.treated)
+
+
+def _merge_identical(terms: Array) -> tuple[Array | None, Array]:
+    """Each row's cell of identical rows, and one row of each cell; None if few rows repeat."""
+    key = np.random.default_rng(0).uniform(1, 2, len(terms)) @ terms
+    cell, distinct = pd.factorize(key)
+    member = np.empty(len(distinct), dtype=np.intp)
+    member[cell] = np.arange(len(cell))
+    if 2 * len(distinct) > len(cell) or any((line[member][cell] != line).any() for line in terms):
+        return None, member
+    return cell, member

@@ -1,0 +1,197 @@
+"""The propensity score of a sample, and what estimating it costs in variance."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ite_sklearn.arrays import Array, blocks, inverse_root
+from ite_sklearn.exceptions import Note, OverfittingWarning, OverlapError
+from ite_sklearn.sample.sample import Sample
+from ite_sklearn.statistics.influence import Correction
+from ite_sklearn.weighting import models
+from ite_sklearn.weighting.bounds import Bounds, odds_limits
+from ite_sklearn.weighting.losses import LINKS
+from ite_sklearn.weighting.newton import Problem
+from ite_sklearn.weighting.sieve import SieveLogit
+
+
+def odds_against(model: Any, X: Any, treated: Array) -> Array:
+    """P(the other group | X) over P(the row's own group | X), under a fitted classifier."""
+    steps, final = models.unwrap(model)
+    with np.errstate(divide="ignore", over="ignore"):
+        if isinstance(final, SieveLogit):
+            index = final.decision_function(models.transform(steps, X))
+            return LINKS[final.link].odds_against(np.where(treated, index, -index))
+        control, other = np.asarray(model.predict_proba(X), dtype=np.float64).T
+        return np.asarray(np.where(treated, control, other) / np.where(treated, other, control))
+
+
+def as_scores(odds: Array, treated: Array) -> Array:
+    """P(T = 1 | X) from the odds against each row's own group."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(1 / (1 + np.where(treated, odds, 1 / odds)))
+
+
+class Score:
+    """A classifier fitted to a sample, out of fold if the sample has folds.
+
+    ``odds`` are the bounded odds against each row's own group, and ``kept`` marks the rows that
+    trimming leaves (None for all). Without covariates the score is a logit on a constant.
+    """
+
+    def __init__(self, sample: Sample, classifier: Any, bounds: Bounds | None = None) -> None:
+        self.sample, self.bounds = sample, bounds or Bounds()
+        self.model: Any = None
+        self.tuned = classifier
+        is_cross_fitted_resample = sample.folds is not None and sample.multipliers is not None
+        if sample.X is not None and not is_cross_fitted_resample:
+            self.model = models.fit_to_sample(classifier, sample, sample.treated.astype(int))
+            self.tuned = models.hold_tuning(self.model)
+        self.steps, final = models.unwrap(self.model)
+        self.sieve = final if isinstance(final, SieveLogit) else None
+        self.link = LINKS[self.sieve.link if self.sieve else "logit"]
+        self.raw_odds = self._predict()
+        if self.sieve or not self._overfits:
+            refuse_separation(self.raw_odds, sample)
+        elif self.raw_odds.max() < 1e-3:
+            raise OverlapError(f"The scores show no overlap at all. {self._overfitting}")
+        self.odds, self.kept = self.bounds.apply(self.raw_odds, sample.treated)
+
+    def _predict(self) -> Array:
+        sample, X = self.sample, self.sample.X
+        if sample.folds is None and self.is_parametric:
+            with np.errstate(over="ignore"):
+                return self.link.odds_against(self.margin)
+        assert X is not None
+        if sample.folds is None:
+            return odds_against(self.model, X.data, X.in_data_order(sample.treated))[X.position]
+        odds = np.empty(len(sample))
+        for training, held_out in sample.splits():
+            model = models.fit_to_sample(self.tuned, sample, sample.treated.astype(int), training)
+            rows = X.take(held_out).in_sample_order()
+            odds[held_out] = odds_against(model, rows, sample.treated[held_out])
+        return odds
+
+    @property
+    def scores(self) -> Array:
+        """P(T = 1 | X) as the weights use it; a trimmed row keeps the score that put it out."""
+        odds = self.odds if self.kept is None else np.where(self.kept, self.odds, self.raw_odds)
+        return as_scores(odds, self.sample.treated)
+
+    @property
+    def is_parametric(self) -> bool:
+        """Whether the score has coefficients, and so an exact share in the variance."""
+        return self.sieve is not None or self.sample.X is None
+
+    @property
+    def is_plain_sieve(self) -> bool:
+        """Whether the scores depend on X only through the span of its polynomial terms."""
+        unpenalised = self.sieve is None or self.sieve.alpha == 0
+        return self.is_parametric and unpenalised
+
+    @property
+    def coefficients(self) -> Array:
+        if self.sieve:
+            return self.sieve._coefficients
+        control, treated = np.bincount(self.sample.treated, self.sample.weight)
+        return np.array([np.log(treated / control)])
+
+    @cached_property
+    def likelihood(self) -> Problem:
+        """Its terms are signed by group, so that coefficients times terms is the margin."""
+        sample, sign = self.sample, np.where(self.sample.treated, 1.0, -1.0)
+        if self.sieve is None or sample.X is None:
+            return Problem(self.link, sign[None], sample.weight)
+        terms = self.sieve._terms(models.transform(self.steps, sample.X.data), sample.X.position)
+        terms *= sign
+        return Problem(self.link, terms, sample.weight, ridge=self.sieve.alpha)
+
+    @cached_property
+    def margin(self) -> Array:
+        return np.asarray(self.coefficients @ self.likelihood.terms)
+
+    @cached_property
+    def _pull(self) -> Array:
+        with np.errstate(over="ignore"):
+            return self.link.pull(self.margin)
+
+    @cached_property
+    def _root(self) -> Array:
+        return inverse_root(self.likelihood.hessian(self.margin, self._pull))
+
+    def release(self) -> None:
+        """Free the largest arrays, which are rebuilt on demand."""
+        for name in ("likelihood", "margin", "_pull"):
+            vars(self).pop(name, None)
+
+    def slopes(self) -> tuple[Array, Array | float]:
+        """The derivatives of log(odds) and of ``kept`` with respect to each row's margin."""
+        slope = self.link.log_odds_slope(self.margin)
+        odds_slope = np.where(self.odds == self.raw_odds, -slope, 0.0)
+        if self.bounds.trim is None:
+            return odds_slope, 0.0
+        # Rows cross a trimming bound as the coefficients vary. The step is smoothed over each
+        # row's own standard error, which is what resampling would do.
+        noise = slope * np.sqrt(self._margin_variance())
+        with np.errstate(divide="ignore", invalid="ignore"):
+            low, high = (
+                np.nan_to_num(np.exp(-((np.log(self.raw_odds / limit) / noise) ** 2) / 2))
+                for limit in odds_limits(self.bounds.trim, self.sample.treated)
+            )
+        return odds_slope, slope * (high - low) / (noise * np.sqrt(2 * np.pi))
+
+    def _margin_variance(self) -> Array:
+        terms = self.likelihood.terms
+        parts = [((self._root @ terms[:, r]) ** 2).sum(axis=0) for r in blocks(terms.shape[1])]
+        return np.concatenate(parts)
+
+    def correction(self, jacobian: Array) -> Correction:
+        """S' H^-1 J, from the estimates' derivatives J with respect to the coefficients."""
+        coefficients = self._root.T @ (self._root @ jacobian)
+        return Correction(self.sample.weight * self._pull, self.likelihood.terms, coefficients)
+
+    @property
+    def _overfits(self) -> bool:
+        in_sample = self.model is not None and self.sample.folds is None
+        return in_sample and models.is_flexible(self.model)
+
+    @property
+    def _overfitting(self) -> str:
+        return (
+            f"{models.describe(self.model)} scored the rows that it was trained on, which biases "
+            "the weights. Pass cv=5 for out-of-fold scores, and prefer DoublyRobustEffect."
+        )
+
+    @property
+    def description(self) -> str:
+        if self.sample.X is None:
+            return "none (no covariates)"
+        folds = self.sample.folds
+        cross_fitting = "" if folds is None else f", out of fold ({folds.max() + 1} folds)"
+        return models.describe(self.model) + cross_fitting
+
+    @property
+    def n_trimmed(self) -> int:
+        return 0 if self.kept is None else int((~self.kept).sum())
+
+    @property
+    def n_clipped(self) -> int:
+        return int((self.odds != self.raw_odds).sum()) - self.n_trimmed
+
+    def notes(self) -> list[Note]:
+        notes = self.bounds.notes(self.n_clipped, self.n_trimmed, len(self.sample))
+        return [Note(self._overfitting, OverfittingWarning), *notes] if self._overfits else notes
+
+
+def refuse_separation(odds: Array, sample: Sample) -> None:
+    """Raise if every treated row scores above every control row."""
+    treated, control = (float(odds[sample.group(flag)].max()) for flag in (True, False))
+    if np.isnan(treated) or np.isnan(control):
+        raise ValueError(f"The classifier gave NaN as the score of {np.isnan(odds).sum()} rows.")
+    # The margin lets a constant score through, whose two odds multiply to one but for rounding.
+    if treated * control < 1 - 1e-4:
+        raise OverlapError(
+            f"The groups do not overlap: the covariates separate all {len(sample)} rows by T. "
+            "Remove covariates that determine T, lower the degree, or compare similar rows only."
+        )

@@ -1,0 +1,63 @@
+"""Target rows that lie outside what the source has seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ite_sklearn.arrays import Array
+from ite_sklearn.exceptions import Note, OverlapError, OverlapWarning
+from ite_sklearn.sample.encoding import is_binary
+from ite_sklearn.sample.sample import Sample
+
+
+@dataclass(frozen=True)
+class Outside:
+    """Which target rows are outside, in which columns, and whether chance could explain it."""
+
+    rows: Array
+    columns: list[str]
+    surprising: bool
+
+    def notes(self) -> list[Note]:
+        if not self.rows.any():
+            return []
+        text = (
+            f"{self.rows.sum()} of {len(self.rows)} target rows lie outside the source's support "
+            f"(in {', '.join(self.columns[:5])}), where effects are not identified."
+        )
+        if self.surprising:
+            return [Note(f"{text} Restrict X_target to rows like the source's.", OverlapWarning)]
+        return [Note(f"{text} So few would if both came from one population.")]
+
+
+def outside_support(sample: Sample) -> Outside:
+    """Find target rows beyond a covariate's range or in an unseen level; refuse if most are."""
+    assert sample.X is not None and sample.target is not None
+    encoder, source = sample.X.encoded()
+    target = encoder.transform(sample.target.X.data)[:, sample.target.X.position]
+    low, high = (f.reduce(source, axis=1, keepdims=True) for f in (np.fmin, np.fmax))
+    rounding = 1e-9 * (high - low)
+    beyond = (target < low - rounding) | (target > high + rounding)
+    names, origins = list(encoder.names), np.array(encoder.origins)
+    for place, levels in encoder.levels.items():
+        if levels is not None:
+            first = int(np.argmax(origins == place))
+            beyond[origins == place] = False
+            beyond[first] = target[origins == place].sum(axis=0) == 0
+            names[first] = names[first].removesuffix(f"={levels[0]}")
+    beyond &= sample.target.weight > 0
+    binary = is_binary(source)
+    # A new row is the lowest or highest of n + 1 with probability 2 / (n + 1), in each column.
+    by_chance = 2 * (~binary).sum() * target.shape[1] / (len(sample) + 1)
+    rows = beyond.any(axis=0)
+    outside = Outside(
+        rows,
+        [name for name, line in zip(names, beyond, strict=True) if line.any()],
+        bool(beyond[binary].any() or rows.sum() > 4 * by_chance + 4),
+    )
+    if np.average(rows, weights=sample.target.weight) > 0.5:
+        raise OverlapError(
+            f"{outside.notes()[0].text} That is most of the target: check that it is coded and "
+            "transformed as X is."
+        )
+    return outside

@@ -1,0 +1,260 @@
+"""Auxiliary-to-study tilting (Graham, Pinto and Egel 2016).
+
+A tilted weight is ``s p + e``, where the excess ``e = base * exp(-lambda @ t)`` has the base
+``s (1 - p)`` in the study sample and ``s p^2 / (1 - p)`` in the auxiliary one. So each tilt is
+an exponential one, and minimises a convex function.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ite_sklearn.arrays import Array, weighted_gram
+from ite_sklearn.exceptions import ConvergenceError, OverlapError, TiltError
+from ite_sklearn.statistics.influence import Correction, Influence
+from ite_sklearn.weighting.base import Part, Parts, Redraw, Weighting, group_supports
+from ite_sklearn.weighting.efficient import augmentation, regress, regression_terms
+from ite_sklearn.weighting.losses import Loss
+from ite_sklearn.weighting.newton import Problem, Solution
+from ite_sklearn.weighting.overlap import unmatched_rows
+from ite_sklearn.weighting.refit import Refitter, ScoreRefitter
+from ite_sklearn.weighting.score import Score
+
+BALANCE_TOLERANCE = 1e-8
+TILTED = {"treated": True, "control": False}
+OBSERVED = {"study": True, "auxiliary": False}
+SIDES = {flag: name for name, flag in OBSERVED.items()}
+
+
+@dataclass(frozen=True)
+class Equations:
+    """For each side, by its rows: ``s p`` and the base, both before trimming, and the goal."""
+
+    scored: dict[bool, Array]
+    base: dict[bool, Array]
+    goal: dict[bool, Array]
+
+
+class Tilting(Weighting):
+    score: Score
+
+    def __init__(
+        self,
+        score: Score,
+        terms: Array,
+        term_names: list[str],
+        *,
+        study_tilt: bool,
+        names: list[str],
+        main_effects: bool,
+    ) -> None:
+        self.sample, self.score, self.terms, self.term_names = (
+            score.sample,
+            score,
+            terms,
+            term_names,
+        )
+        self.study_tilt, self.names, self.main_effects = study_tilt, names, main_effects
+        self.rows = {flag: self.sample.group(flag) for flag in (True, False)}
+        self.supports = group_supports(self.sample)
+        if n_infinite := int(np.isinf(score.odds[self.rows[False]]).sum()):
+            raise OverlapError(
+                f"No overlap: {n_infinite} auxiliary rows have a score of exactly 1. Use clip= or "
+                "trim=, or a smoother classifier."
+            )
+        self.equations = self._equations(self.sample.weight, score.odds, score.kept)
+        self.coefficients: dict[bool, Array] = {}
+        self.excess: dict[bool, Array] = {}
+        for flag in (False, True) if study_tilt else (False,):
+            self.coefficients[flag], factor = self._solve(flag)
+            self.excess[flag] = self.equations.base[flag] * factor
+        self.parts = self._parts(self.sample.weight, score.kept, self.equations, self.excess)
+
+    def _kept(self, values: Array, kept: Array | None, flag: bool) -> Array:
+        return values if kept is None else values * kept[self.rows[flag]]
+
+    def _equations(self, weight: Array, odds: Array, kept: Array | None) -> Equations:
+        study, auxiliary = self.rows[True], self.rows[False]
+        scored = {True: weight[study] / (1 + odds[study])}
+        scored[False] = weight[auxiliary] * (odds[auxiliary] / (1 + odds[auxiliary]))
+        base = {True: weight[study] - scored[True], False: scored[False] * odds[auxiliary]}
+
+        def total(flag: bool, values: Array) -> Array:
+            return np.asarray(self.terms[:, self.rows[flag]] @ self._kept(values, kept, flag))
+
+        goal = {True: total(False, scored[False])}
+        if self.study_tilt:
+            goal[False] = total(True, scored[True])
+        else:
+            goal[False] = total(True, weight[study]) - goal[True]
+        return Equations(scored, base, goal)
+
+    def problem(self, flag: bool) -> Problem:
+        base = self._kept(self.equations.base[flag], self.score.kept, flag)
+        return Problem(Loss(), self.terms[:, self.rows[flag]], base, self.equations.goal[flag])
+
+    def _solve(self, flag: bool) -> tuple[Array, Array]:
+        problem = self.problem(flag)
+        solution = problem.solve()
+        with np.errstate(over="ignore", invalid="ignore"):
+            factor = problem.loss.pull(solution.margin)
+            gaps = problem.terms @ (problem.weights * factor) - problem.goal
+        total = self.equations.goal[True][0] + self.equations.goal[False][0]
+        if not (np.abs(gaps) <= 1e-2 * BALANCE_TOLERANCE * total).all():
+            raise TiltError(self._explain(flag, problem, solution))
+        return solution.coefficients, factor
+
+    def _explain(self, flag: bool, problem: Problem, solution: Solution) -> str:
+        goal, terms = self.equations.goal[flag], problem.terms[:, problem.weights > 0]
+        culprits, how = np.array([0]), "the scores give its rows too much weight already"
+        if goal[0] > 0 and terms.size:
+            means = goal / goal[0]
+            outside = (means < terms.min(axis=1) - 1e-9) | (means > terms.max(axis=1) + 1e-9)
+            culprits, how = np.flatnonzero(outside), "the mean needed lies outside its range"
+            if not len(culprits):
+                # The solver runs off along the direction that separates the goal from the rows.
+                push = np.abs(solution.coefficients) * terms.std(axis=1)
+                culprits = np.argsort(-push)[: np.count_nonzero(push >= push.max() / 5)]
+                how = "each mean is within reach, but not all at once"
+        listed = ", ".join(self.term_names[j] for j in culprits[:8])
+        return (
+            f"No tilt of the {terms.shape[1]} {SIDES[flag]} rows can match the terms {listed}: "
+            f"{how}. Balance fewer or coarser terms, use trim= to keep rows that overlap"
+            f"{', set study_tilt=False' if flag else ''}, or use IPWInequalityEffect."
+        )
+
+    def _tilted(
+        self, flag: bool, weight: Array, equations: Equations, excess: dict[bool, Array]
+    ) -> Array:
+        return equations.scored[flag] + excess[flag] if flag in excess else weight[self.rows[flag]]
+
+    def _parts(
+        self, weight: Array, kept: Array | None, equations: Equations, excess: dict[bool, Array]
+    ) -> Parts:
+        parts = {}
+        for name in self.names:
+            flag = (TILTED | OBSERVED)[name]
+            weights = self._tilted(flag, weight, equations, excess if name in TILTED else {})
+            weights = self._kept(weights, kept, flag)
+            parts[name] = Part.of(self.rows[flag], self.supports[flag], weights)
+        return parts
+
+    def _by_row(self, values: dict[bool, Array], *, trimmed: bool = True) -> Array:
+        placed = np.zeros(len(self.sample))
+        for flag, own in values.items():
+            placed[self.rows[flag]] = self._kept(own, self.score.kept if trimmed else None, flag)
+        return placed
+
+    def _reference(self) -> dict[bool, Array]:
+        """The weights whose means both tilts match."""
+        study = self.sample.weight[self.rows[True]]
+        return self.equations.scored if self.study_tilt else {True: study}
+
+    def _slopes(self, name: str) -> tuple[Array, Array]:
+        """The derivatives of w and of the reference weights with respect to each row's margin."""
+        flag, score, treated = (TILTED | OBSERVED)[name], self.score, self.sample.treated
+        excess = self.excess if name in TILTED else {}
+        own = self._by_row(
+            {flag: self._tilted(flag, self.sample.weight, self.equations, excess)}, trimmed=False
+        )
+        reference = self._by_row(self._reference(), trimmed=False)
+        odds_slope, kept_slope = score.slopes()
+        logit_slope = np.where(treated, -odds_slope, odds_slope)
+        rest = logit_slope * (1 - score.scores)
+        own_slope = own * kept_slope
+        if flag in excess:
+            signed_excess = self._by_row({flag: -excess[flag] if flag else excess[flag]})
+            own_slope += own * rest + signed_excess * logit_slope
+        return own_slope, reference * (kept_slope + rest * self.study_tilt)
+
+    def _unnormalised(self, name: str) -> Array:
+        flag = (TILTED | OBSERVED)[name]
+        excess = self.excess if name in TILTED else {}
+        return self._by_row({flag: self._tilted(flag, self.sample.weight, self.equations, excess)})
+
+    def corrections(self, name: str, u: Influence) -> list[Correction]:
+        score, is_tilted = self.score, name in TILTED and TILTED[name] in self.excess
+        if not is_tilted and (score.kept is None or not score.is_parametric):
+            return []
+        if not score.is_parametric:
+            weights = self.row_weights(name)
+            terms = regression_terms(self.terms[1:], score.scores, weights)
+            study = self._by_row({True: self.sample.weight[self.rows[True]]})
+            return augmentation(terms, regress(u, terms, weights), weights, study)
+        own_slope, total = self._slopes(name)[0], self._unnormalised(name).sum()
+        jacobian = u.total(score.likelihood.terms, own_slope) / total
+        if not is_tilted:
+            return [score.correction(jacobian)]
+        excess = self._by_row({TILTED[name]: self.excess[TILTED[name]]})
+        return self.balance_corrections(name, regress(u, self.terms, excess) / total, jacobian)
+
+    def balance_corrections(
+        self, name: str, fit: Array, jacobian: Array | float
+    ) -> list[Correction]:
+        """The error in a tilt's balance equations times ``fit``, with the score's part in it."""
+        own_slope, reference_slope = self._slopes(name)
+        shortfall = self._by_row(self._reference()) - self._unnormalised(name)
+        cross = weighted_gram(self.score.likelihood.terms, reference_slope - own_slope, self.terms)
+        return [
+            Correction(shortfall, self.terms, fit),
+            self.score.correction(jacobian + cross @ fit),
+        ]
+
+    def redraw(self) -> Redraw | None:
+        return _Redraw(self) if ScoreRefitter.suits(self.score) else None
+
+    def balancing_weights(self) -> tuple[Array, Array]:
+        treated, control = (self._unnormalised(name) for name in TILTED)
+        return treated / treated.sum(), control / control.sum()
+
+    @property
+    def ignores_units(self) -> bool:
+        return self.main_effects and self.score.is_plain_sieve and not self.score.steps
+
+    def count_unmatched(self) -> int:
+        return int(unmatched_rows(self.score, {True}).sum())
+
+    def facts(self) -> dict[str, str]:
+        tilts = "both samples tilted" if self.study_tilt else "auxiliary sample tilted"
+        return super().facts() | {"Balance": f"{len(self.terms) - 1} terms, {tilts}"}
+
+
+class _Redraw:
+    def __init__(self, tilting: Tilting) -> None:
+        self.tilting, self.refit_score = tilting, ScoreRefitter(tilting.score)
+        # A tilt that the score's own equations make zero is zero in every draw.
+        is_zero = {flag: np.abs(c).max() < 1e-10 for flag, c in tilting.coefficients.items()}
+        unbounded = tilting.score.bounds.clip is None and tilting.score.bounds.trim is None
+        self.refitters = {
+            flag: Refitter(tilting.problem(flag), coefficients)
+            for flag, coefficients in tilting.coefficients.items()
+            if not (flag and is_zero[flag] and unbounded)
+        }
+
+    def __call__(self, multipliers: Array) -> Iterator[Parts]:
+        tilting, draws, failure = self.tilting, [], None
+        try:
+            for draw, (odds, kept) in zip(multipliers, self.refit_score(multipliers), strict=True):
+                weight = draw * tilting.sample.weight
+                draws.append((weight, kept, tilting._equations(weight, odds, kept)))
+        except ValueError as error:
+            failure = error
+        # The draws before a failure come first, so that it is laid to the right one.
+        yield from self._tilt(draws) if draws else ()
+        if failure:
+            raise failure
+
+    def _tilt(self, draws: list[tuple[Array, Array | None, Equations]]) -> Iterator[Parts]:
+        tilting, factors = self.tilting, {}
+        for flag, refitter in self.refitters.items():
+            bases = [tilting._kept(each.base[flag], kept, flag) for _, kept, each in draws]
+            goals = np.array([each.goal[flag] for _, _, each in draws])
+            factors[flag] = refitter(np.array(bases, refitter.dtype), goals, Loss().pull)
+        for weight, kept, equations in draws:
+            excess = {flag: equations.base[flag] for flag in tilting.excess}
+            try:
+                excess |= {flag: excess[flag] * next(each) for flag, each in factors.items()}
+            except ConvergenceError:
+                raise TiltError("No tilt can match the balancing terms.") from None
+            yield tilting._parts(weight, kept, equations, excess)

@@ -189,8 +189,8 @@ class ASTEstimator(PropensityEffect):
         assert isinstance(self._weighting, Tilting)
         return specification_tests(self._weighting)
 
-    def summary(self, *, level: float = 0.95) -> Summary:
+    def summary(self, *, level: float = 0.95, small_sample: bool = False) -> Summary:
         """The result's summary, with the specification tests."""
-        summary = super().summary(level=level)
+        summary = super().summary(level=level, small_sample=small_sample)
         tests = {"Specification tests of the score model": self.specification_test()}
         return replace(summary, tables={**summary.tables, **tests})

@@ -181,10 +181,10 @@ class BaseEffect(BaseEstimator, ABC):
         tuned: Self = clone(self).set_params(**self._weighting.tuning())
         return tuned
 
-    def summary(self, *, level: float = 0.95) -> Summary:
+    def summary(self, *, level: float = 0.95, small_sample: bool = False) -> Summary:
         """The result's summary, which prints well and exports to LaTeX, Markdown and HTML."""
         check_is_fitted(self, "result_")
-        return self.result_.summary(level=level)
+        return self.result_.summary(level=level, small_sample=small_sample)
 
     def diagnostics(self) -> Diagnostics:
         """Whether the weighting worked: covariate balance, effective sizes and overlap."""

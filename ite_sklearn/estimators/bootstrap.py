@@ -153,10 +153,10 @@ class Bootstrap(MetaEstimatorMixin, BaseEstimator):
                 f"or a search over either; got {self.estimator!r}."
             )
 
-    def summary(self, *, level: float = 0.95) -> Summary:
+    def summary(self, *, level: float = 0.95, small_sample: bool = False) -> Summary:
         """The result's summary, which prints well and exports to LaTeX, Markdown and HTML."""
         check_is_fitted(self, "result_")
-        return self.result_.summary(level=level)
+        return self.result_.summary(level=level, small_sample=small_sample)
 
     def diagnostics(self) -> Diagnostics:
         """The diagnostics of the fit to the full sample."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ite_sklearn.arrays import Array, Rows
 from ite_sklearn.exceptions import Note, StatisticWarning, UndefinedStatisticError
-from ite_sklearn.inference.variance import design_covariance
+from ite_sklearn.inference.variance import Variance, design_variance
 from ite_sklearn.sample.sample import Sample
 from ite_sklearn.statistics.base import Statistic, count_below_zero, evaluate
 from ite_sklearn.statistics.distribution import WeightedDistribution
@@ -30,7 +30,7 @@ class Measurer(Protocol):
 
     def levels(self, parts: Parts, sample: Sample) -> dict[str, Array]: ...
 
-    def covariance(self, weighting: Weighting) -> Array: ...
+    def variance(self, weighting: Weighting, combinations: Array) -> Variance: ...
 
     def notes(self, parts: Parts) -> list[Note]: ...
 
@@ -76,7 +76,7 @@ class Measures:
             return np.array(values)
         return np.concatenate([values, distribution.quantile(self.quantiles)])
 
-    def covariance(self, weighting: Weighting) -> Array:
+    def variance(self, weighting: Weighting, combinations: Array) -> Variance:
         """Of the flattened levels; NaN for those that have no influence function."""
         design, lines, unknown = weighting.sample.design, [], []
         for name, part in weighting.parts.items():
@@ -88,9 +88,12 @@ class Measures:
         def contributions(rows: Rows) -> Array:
             return np.vstack([line.at(rows) for line in lines])
 
-        covariance, missing = design_covariance(contributions, design), np.concatenate(unknown)
-        covariance[missing] = covariance[:, missing] = np.nan
-        return covariance
+        variance, missing = (
+            design_variance(contributions, design, combinations),
+            np.concatenate(unknown),
+        )
+        variance.covariance[missing] = variance.covariance[:, missing] = np.nan
+        return variance
 
     def _influence(self, part: Part, n_rows: int) -> tuple[Influence, Array]:
         distribution, scalars = part.distribution, self._scalars

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 
 from ite_sklearn.arrays import Array, Rows
 from ite_sklearn.exceptions import ConvergenceError, Note
-from ite_sklearn.inference.variance import design_covariance
+from ite_sklearn.inference.variance import Variance, design_variance
 from ite_sklearn.sample.sample import Sample
 from ite_sklearn.statistics.influence import Contributions, Influence
 from ite_sklearn.weighting.base import Parts, Weighting
@@ -69,7 +69,7 @@ class MomentMeasures:
     def levels(self, parts: Parts, sample: Sample) -> dict[str, Array]:
         return {"effect": _System(self.moment, parts, sample).solve(self.start)[0]}
 
-    def covariance(self, weighting: Weighting) -> Array:
+    def variance(self, weighting: Weighting, combinations: Array) -> Variance:
         sample = weighting.sample
         system = _System(self.moment, weighting.parts, sample)
         solution, jacobian = system.solve(self.start)
@@ -84,7 +84,7 @@ class MomentMeasures:
         def contributions(rows: Rows) -> Array:
             return np.asarray(lines[0].at(rows) + lines[1].at(rows))
 
-        return design_covariance(contributions, sample.design)
+        return design_variance(contributions, sample.design, combinations)
 
     def notes(self, parts: Parts) -> list[Note]:
         return []

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from ite_sklearn.arrays import Array, Rows, inverse_root, solve_gram, weighted_gram
-from ite_sklearn.inference.variance import design_covariance
+from ite_sklearn.inference.variance import design_variance
 from ite_sklearn.weighting.tilting import SIDES, TILTED, Tilting
 
 
@@ -39,7 +39,7 @@ def _test(tilting: Tilting, name: str, flag: bool) -> dict[str, Any]:
     def contributions(rows: Rows) -> Array:
         return np.asarray(np.sum([correction.at(rows) for correction in corrections], axis=0))
 
-    variances, directions = np.linalg.eigh(design_covariance(contributions, design))
+    variances, directions = np.linalg.eigh(design_variance(contributions, design).covariance)
     tilt = directions.T @ root @ hessian @ tilting.coefficients[flag]
     statistic, freedom = (tilt[-df:] ** 2 / variances[-df:]).sum(), design.degrees_of_freedom
     p_value = stats.chi2.sf(statistic, df)

@@ -12,7 +12,12 @@ from ite_sklearn.reporting.summary import Summary
 _STARS = (0.01, 0.05, 0.10)
 
 
-def compare(results: Mapping[str, Any] | Sequence[Any], term: str | None = None) -> Summary:
+def compare(
+    results: Mapping[str, Any] | Sequence[Any],
+    term: str | None = None,
+    *,
+    small_sample: bool = False,
+) -> Summary:
     """Set results side by side, as in Table 7 of Firpo (2010).
 
     Parameters
@@ -21,6 +26,8 @@ def compare(results: Mapping[str, Any] | Sequence[Any], term: str | None = None)
         A dict's keys head the columns; a list's are headed by the estimators' names.
     term : str, optional
         By default each result's first.
+    small_sample : bool, default=False
+        Whether the stars come from small-sample p-values, as in ``Result.table``.
 
     Returns
     -------
@@ -38,7 +45,7 @@ def compare(results: Mapping[str, Any] | Sequence[Any], term: str | None = None)
     True
     """
     named = _named(results)
-    tables = {name: result.table(term) for name, result in named.items()}
+    tables = {name: result.table(term, small_sample=small_sample) for name, result in named.items()}
     rows = {}
     for statistic in dict.fromkeys(name for table in tables.values() for name in table.index):
         found = {name: t.loc[statistic] for name, t in tables.items() if statistic in t.index}

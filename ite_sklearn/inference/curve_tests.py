@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ite_sklearn.arrays import Array
+from ite_sklearn.inference.estimate import Estimate, widened
 from ite_sklearn.inference.intervals import signed, upper_quantile
 
 SIGNIFICANCE = (0.01, 0.05, 0.10)
@@ -44,6 +45,32 @@ class CurveTest:
             f"H0: {self.null}\n{self.kind} = {self.statistic:.4g} over {self.n_quantiles} "
             f"quantiles, p = {self.p_value:.4f}; critical values {critical}"
         )
+
+
+def null_draws(gap: Estimate, freedom: float, rng: np.random.Generator) -> Array:
+    """Draws of a curve's sampling error.
+
+    Resampled quantiles are off centre by the chance spacing of neighbouring outcomes, which would
+    inflate the largest gap, so the draws are centred on their own mean.
+    """
+    draws = gap.simulate(rng)
+    return widened(draws - draws.mean(axis=0) if gap.resampled else draws, freedom, rng)
+
+
+def skewed(draws: Array, skewness: float) -> Array:
+    """The draws with the Cornish-Fisher term of a studentised mean, along the curve's average.
+
+    A sample that misses a heavily weighted tail errs in one direction and has a small variance
+    too. That cancels in a two-sided test, but not in a one-sided one.
+    """
+    if not draws.size or not (scale := draws.mean(axis=1).std()):
+        return draws
+    # Alternating signs remove the skewness that resampled draws have of their own.
+    draws = draws * (-1) ** np.arange(len(draws))[:, None]
+    average = draws.mean(axis=1) / scale
+    # Beyond a half the expansion would no longer be monotone where it matters.
+    shift = np.clip(skewness, -0.5, 0.5) * (2 * average**2 + 1) / 6
+    return np.asarray(draws - np.outer(shift, average @ draws / len(draws)))
 
 
 def run_test(null: str, kind: str, gaps: Array, draws: Array, alternative: str) -> CurveTest:

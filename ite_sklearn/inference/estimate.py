@@ -17,24 +17,28 @@ class Estimate:
     If ``resampled``, its rows are draws minus the estimate. If not, they are a square root of the
     covariance, which is ``errors.T @ errors``. Either way a linear function of the values has
     that function of the rows as its errors, so contrasts are written once for both.
+    ``freedom`` is each value's small-sample degrees of freedom; a contrast has its parts' least.
     """
 
     value: Array
     errors: Array
+    freedom: Array
     resampled: bool
 
     @classmethod
-    def from_covariance(cls, value: Array, covariance: Array) -> "Estimate":
+    def from_covariance(cls, value: Array, covariance: Array, freedom: Array) -> "Estimate":
         errors = _square_root(np.nan_to_num(covariance), cutoff=0.0)
         errors[:, np.isnan(np.diag(covariance))] = np.nan
-        return cls(value, errors, False)
+        return cls(value, errors, freedom, False)
 
     def __getitem__(self, columns: Any) -> "Estimate":
-        return replace(self, value=self.value[columns], errors=self.errors[:, columns])
+        value, freedom = self.value[columns], self.freedom[columns]
+        return Estimate(value, self.errors[:, columns], freedom, self.resampled)
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         errors = _difference(self.errors, other.errors)
-        return replace(self, value=self.value - other.value, errors=errors)
+        freedom = np.minimum(self.freedom, other.freedom)
+        return Estimate(self.value - other.value, errors, freedom, self.resampled)
 
     def growth_from(self, base: "Estimate") -> "Estimate":
         """self / base - 1, and NaN where the base is not positive."""
@@ -42,7 +46,7 @@ class Estimate:
         ratio = self.value / start
         denominator = np.where(self.resampled & ~base.nears_zero, start + base.errors, start)
         errors = _difference(self.errors, ratio * base.errors) / denominator
-        return replace(self, value=ratio - 1, errors=errors)
+        return Estimate(ratio - 1, errors, np.minimum(self.freedom, base.freedom), self.resampled)
 
     @property
     def nears_zero(self) -> Array:
@@ -54,13 +58,14 @@ class Estimate:
         """The mean of the included values that are defined, as a vector of one."""
         included = included & np.isfinite(self.value)
         if not included.any():
-            return replace(self, value=np.full(1, np.nan), errors=self.errors[:, :1] * np.nan)
-        value = self.value[included].mean(keepdims=True)
-        return replace(self, value=value, errors=self.errors[:, included].mean(1, keepdims=True))
+            return replace(self[:1], value=np.full(1, np.nan), errors=self.errors[:, :1] * np.nan)
+        chosen = self[included]
+        value, errors = chosen.value.mean(keepdims=True), chosen.errors.mean(1, keepdims=True)
+        return Estimate(value, errors, np.median(chosen.freedom, keepdims=True), self.resampled)
 
     def followed_by(self, other: "Estimate") -> "Estimate":
-        errors = np.hstack([self.errors, other.errors])
-        return replace(self, value=np.append(self.value, other.value), errors=errors)
+        value, freedom = np.append(self.value, other.value), np.append(self.freedom, other.freedom)
+        return Estimate(value, np.hstack([self.errors, other.errors]), freedom, self.resampled)
 
     @property
     def std_error(self) -> Array:
@@ -73,19 +78,21 @@ class Estimate:
         """Where the error is known and not zero: the values that bands and tests can use."""
         return np.asarray(self.std_error > 0)
 
-    def simulate(self, rng: np.random.Generator, degrees_of_freedom: float) -> Array:
-        """Draws of the sampling error. For analytic inference this is the multiplier bootstrap.
+    def simulate(self, rng: np.random.Generator) -> Array:
+        """Draws of the sampling error. For analytic inference this is the multiplier bootstrap."""
+        if self.resampled:
+            return self.errors
+        root = _square_root(self.errors.T @ self.errors, cutoff=1e-10)
+        return np.asarray(rng.standard_normal((N_SIMULATIONS, len(root))) @ root)
 
-        With few clusters the draws are widened from normal to t.
-        """
-        draws = self.errors
-        if not self.resampled:
-            root = _square_root(self.errors.T @ self.errors, cutoff=1e-10)
-            draws = rng.standard_normal((N_SIMULATIONS, len(root))) @ root
-        if np.isinf(degrees_of_freedom):
-            return draws
-        spread = rng.chisquare(degrees_of_freedom, (len(draws), 1)) / degrees_of_freedom
-        return np.asarray(draws / np.sqrt(spread))
+
+def widened(draws: Array, freedom: Array | float, rng: np.random.Generator) -> Array:
+    """From normal to t: one random scale for each draw or, given an array, for each value."""
+    if np.isinf(freedom).all():
+        return draws
+    return np.asarray(
+        draws / np.sqrt(rng.chisquare(freedom, (len(draws), np.size(freedom))) / freedom)
+    )
 
 
 def _difference(first: Array, second: Array) -> Array:

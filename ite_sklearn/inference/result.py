@@ -1,6 +1,6 @@
 """The result of any estimator, under any kind of inference."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +9,11 @@ import pandas as pd
 
 from ite_sklearn.arrays import Array
 from ite_sklearn.inference import storage
-from ite_sklearn.inference.curve_tests import SIGNIFICANCE, STATISTICS, CurveTest, run_test
+from ite_sklearn.inference.curve_tests import STATISTICS, CurveTest, null_draws, run_test, skewed
 from ite_sklearn.inference.estimate import Estimate
-from ite_sklearn.inference.intervals import pointwise, uniform_band
-from ite_sklearn.inference.terms import Term, pro_poor_growth
+from ite_sklearn.inference.intervals import Confidence
+from ite_sklearn.inference.summarise import summarise
+from ite_sklearn.inference.terms import Term, evaluate_terms, pro_poor_growth
 from ite_sklearn.parameters import check_choice
 from ite_sklearn.reporting.effect_displays import CurveDisplay, StatisticsDisplay
 from ite_sklearn.reporting.summary import Summary
@@ -71,11 +72,13 @@ class Result:
     _levels: Array
     # The flattened levels' covariance or, if resampled, their draws minus the estimate.
     _variation: Array
+    # Shaped as the levels: the degrees of freedom of their small-sample intervals.
+    _freedom: Array
     _resampled: bool
     _seed: int
 
     def __post_init__(self) -> None:
-        for array in (self.quantiles, self._levels, self._variation):
+        for array in (self.quantiles, self._levels, self._variation, self._freedom):
             array.setflags(write=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -88,11 +91,14 @@ class Result:
     def terms(self) -> tuple[str, ...]:
         return tuple(term.name for term in self._terms)
 
-    def table(self, term: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+    def table(
+        self, term: str | None = None, *, level: float = 0.95, small_sample: bool = False
+    ) -> pd.DataFrame:
         """One row per statistic: estimate, std_error, ci_lower, ci_upper and p_value.
 
         A growth term also has the row ``curve_average`` and, given a poverty line,
-        ``pro_poor_growth``.
+        ``pro_poor_growth``. With ``small_sample=True``, intervals and p-values use a t
+        distribution whose degrees of freedom count the rows that really carry each estimate.
         """
         chosen = self._term(term)
         names = list(self.statistics)
@@ -106,11 +112,18 @@ class Result:
                 poor = self._estimates[distribution][[self.statistics.index(statistic)]]
                 names.append("pro_poor_growth")
                 estimate = estimate.followed_by(pro_poor_growth(curve, self.quantiles, poor))
-        columns = pointwise(estimate, level, self.degrees_of_freedom)
+        columns = Confidence(level, "two-sided", small_sample, self.degrees_of_freedom).pointwise(
+            estimate
+        )
         return pd.DataFrame(columns, index=pd.Index(names, name="statistic"), copy=True)
 
     def curve(
-        self, term: str | None = None, *, level: float = 0.95, alternative: str = "two-sided"
+        self,
+        term: str | None = None,
+        *,
+        level: float = 0.95,
+        alternative: str = "two-sided",
+        small_sample: bool = False,
     ) -> pd.DataFrame:
         """One row per quantile: the columns of ``table``, band_lower and band_upper.
 
@@ -118,9 +131,9 @@ class Result:
         ``alternative="greater"`` intervals and band have a lower limit only, with ``"less"`` an
         upper one, and p-values are one-sided.
         """
-        estimate, freedom = self._curve(self._term(term)), self.degrees_of_freedom
-        columns = pointwise(estimate, level, freedom, alternative)
-        columns |= uniform_band(estimate, level, freedom, alternative, self._seed)
+        estimate = self._curve(self._term(term))
+        confidence = Confidence(level, alternative, small_sample, self.degrees_of_freedom)
+        columns = confidence.pointwise(estimate) | confidence.band(estimate, self._seed)
         return pd.DataFrame(columns, index=pd.Index(self.quantiles, name="quantile"), copy=True)
 
     def test(
@@ -153,37 +166,24 @@ class Result:
         else:
             gap, words, alternative = self._gap_from(chosen, null)
             gap = gap[gap.varies]
-            gaps, draws = gap.value, gap.simulate(rng, self.degrees_of_freedom)
+            gaps, draws = gap.value, null_draws(gap, self.degrees_of_freedom, rng)
+            draws = draws if alternative == "two-sided" else skewed(draws, chosen.skewness)
         return run_test(f"'{chosen.name}' {words}", statistic, gaps, draws, alternative)
 
-    def to_frame(self, *, level: float = 0.95) -> pd.DataFrame:
+    def to_frame(self, *, level: float = 0.95, small_sample: bool = False) -> pd.DataFrame:
         """Every term's table and curve in one tidy frame; a curve's statistic is "quantile"."""
         frames = []
         for term in self.terms:
-            table = self.table(term, level=level).reset_index()
-            curve = self.curve(term, level=level).reset_index().assign(statistic="quantile")
+            table = self.table(term, level=level, small_sample=small_sample).reset_index()
+            curve = self.curve(term, level=level, small_sample=small_sample)
+            curve = curve.reset_index().assign(statistic="quantile")
             frames += [frame.assign(term=term) for frame in (table, curve) if len(frame)]
         columns = ["term", "statistic", *curve.columns[:-1]]
         return pd.concat(frames, ignore_index=True).reindex(columns=columns)
 
-    def summary(self, *, level: float = 0.95) -> Summary:
+    def summary(self, *, level: float = 0.95, small_sample: bool = False) -> Summary:
         """What was estimated and how, the main tables, and every caveat."""
-        first = self._terms[0]
-        shown = [term for term in self._terms if term.kind == first.kind != "level"] or [first]
-        tables = {}
-        for term in shown:
-            formula = "" if term.kind == "level" else f" = {term.formula}"
-            tables[term.name + formula] = self.table(term.name, level=level)
-        if len(self._distributions) > 1:
-            levels = dict(zip(self._distributions, self._levels, strict=True))
-            index = pd.Index(self.statistics, name="statistic")
-            tables["Distributions"] = pd.DataFrame(levels)[: len(index)].set_axis(index)
-        tables[f"{first.name} by quantile"] = self.curve(level=level)
-        if first.kind == "growth" and len(self.quantiles):
-            tables["Tests on whole curves"] = self._growth_tests(shown[:2])
-        facts = {**dict(self.facts), "Confidence level": f"{100 * level:g}%"}
-        tables = {caption: table for caption, table in tables.items() if len(table)}
-        return Summary(self.title, facts, tables, self.notes)
+        return summarise(self, level, small_sample)
 
     def plot(
         self, term: str | None = None, *, ax: "Axes | None" = None, level: float = 0.95
@@ -220,18 +220,12 @@ class Result:
 
     @cached_property
     def _estimates(self) -> dict[str, Estimate]:
-        values, width = self._levels.ravel(), self._levels.shape[1]
+        values = self._levels.ravel()
         if self._resampled:
-            joint = Estimate(values, self._variation, True)
+            joint = Estimate(values, self._variation, self._freedom.ravel(), True)
         else:
-            joint = Estimate.from_covariance(values, self._variation)
-        known = {
-            name: joint[line * width : (line + 1) * width]
-            for line, name in enumerate(self._distributions)
-        }
-        for term in self._terms:
-            known[term.name] = term.evaluate(known)
-        return known
+            joint = Estimate.from_covariance(values, self._variation, self._freedom.ravel())
+        return evaluate_terms(self._terms, self._distributions, joint)
 
     def _term(self, name: str | None) -> Term:
         if name is None:
@@ -259,7 +253,7 @@ class Result:
                     f"null must be one number, or one for each of the {len(self.quantiles)} "
                     f"quantiles, none missing; got shape {given.shape}."
                 )
-            gap = Estimate(curve.value - given, curve.errors, curve.resampled)
+            gap = replace(curve, value=curve.value - given)
             return gap, "equals the given curve", "two-sided"
         check_choice("null", null, [*_NULLS, *self.terms])
         if null not in _NULLS:
@@ -273,23 +267,12 @@ class Result:
             raise ValueError("The two results have different quantiles. Fit both on one grid.")
         own, theirs = self._curve(term), other._curve(other._term(term.name))
         usable = own.std_error + theirs.std_error > 0
-        first = own[usable].simulate(rng, self.degrees_of_freedom)
-        second = theirs[usable].simulate(rng, other.degrees_of_freedom)
+        first = null_draws(own[usable], self.degrees_of_freedom, rng)
+        second = null_draws(theirs[usable], other.degrees_of_freedom, rng)
         # Shuffled, since two bootstraps with one seed share their multipliers.
         count = max(len(first), len(second))
         first, second = (draws[rng.permutation(count) % len(draws)] for draws in (first, second))
         return (own.value - theirs.value)[usable], first - second
-
-    def _growth_tests(self, terms: list[Term]) -> pd.DataFrame:
-        rows = {}
-        for term in terms:
-            for null, words in (("zero", "no growth"), ("constant", "distribution-neutral")):
-                for kind in STATISTICS:
-                    test = self.test(null, term=term.name, statistic=kind)
-                    critical = {f"{a:.0%}": test.critical_values[a] for a in SIGNIFICANCE}
-                    row = {"statistic": test.statistic, **critical, "p_value": test.p_value}
-                    rows[f"{term.name}: {words} ({kind})"] = row
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("null")
 
 
 def _by_quantile(null: Any) -> bool:

@@ -27,6 +27,7 @@ def dump(fields: dict[str, Any]) -> str:
         "distributions": fields["_distributions"],
         "levels": _as_lists(fields["_levels"]),
         "errors" if fields["_resampled"] else "covariance": _as_lists(fields["_variation"]),
+        "small_sample_freedom": _as_lists(fields["_freedom"]),
         "seed": str(fields["_seed"]),
     }
     head = {"format": FORMAT, "format_version": VERSION, "checksum": _checksum(content)}
@@ -72,6 +73,7 @@ def _read_version_1(content: dict[str, Any]) -> dict[str, Any]:
         "_distributions": tuple(content["distributions"]),
         "_levels": np.array(content["levels"], dtype=np.float64),
         "_variation": np.array(content["errors" if resampled else "covariance"], dtype=np.float64),
+        "_freedom": np.array(content["small_sample_freedom"], dtype=np.float64),
         "_resampled": resampled,
         "_seed": int(content["seed"]),
     }

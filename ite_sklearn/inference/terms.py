@@ -1,5 +1,6 @@
 """Terms: what a result reports, each made from one or two of its distributions."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -15,6 +16,7 @@ class Term:
 
     ``of`` and ``base`` name distributions or earlier terms.
     ``headcount`` names the distribution and the statistic that say how many are poor.
+    ``skewness`` is that of the sampling error of the curve's average.
     """
 
     name: str
@@ -22,6 +24,7 @@ class Term:
     of: str
     base: str | None = None
     headcount: tuple[str, str] | None = None
+    skewness: float = 0.0
 
     @property
     def formula(self) -> str:
@@ -44,6 +47,26 @@ def level_terms(*names: str) -> list[Term]:
 
 def effect_terms(first: str = "treated", second: str = "control") -> list[Term]:
     return [Term("effect", "difference", first, second), *level_terms(first, second)]
+
+
+def evaluate_terms(
+    terms: Iterable[Term], distributions: Sequence[str], joint: Estimate
+) -> dict[str, Estimate]:
+    """Every distribution and term by name, from the distributions' levels laid end to end."""
+    width = len(joint.value) // len(distributions)
+    known = {name: joint[d * width : (d + 1) * width] for d, name in enumerate(distributions)}
+    for term in terms:
+        known[term.name] = term.evaluate(known)
+    return known
+
+
+def curve_averages(terms: Sequence[Term], levels: dict[str, Array], n_quantiles: int) -> Array:
+    """The derivatives of each term's average over its curve, with respect to the levels."""
+    values = np.concatenate(list(levels.values()))
+    unit_errors = Estimate(values, np.eye(len(values)), np.ones(len(values)), False)
+    known, width = evaluate_terms(terms, list(levels), unit_errors), len(values) // len(levels)
+    on_curve = np.arange(width) >= width - n_quantiles
+    return np.nan_to_num([known[term.name].average(on_curve).errors[:, 0] for term in terms])
 
 
 def pro_poor_growth(curve: Estimate, quantiles: Array, headcount: Estimate) -> Estimate:

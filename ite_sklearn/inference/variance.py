@@ -1,6 +1,7 @@
 """The design-based covariance of sums over rows."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +9,22 @@ from ite_sklearn.arrays import Array, Rows, blocks
 from ite_sklearn.sample.design import Design
 
 
-def design_covariance(contributions: Callable[[Rows], Array], design: Design) -> Array:
+@dataclass(frozen=True)
+class Variance:
+    """A covariance, and how far from normal the estimates are.
+
+    ``freedom`` counts the equal clusters that each variance effectively rests on, (sum of z^2)^2
+    over the sum of z^4. ``skewness`` is that of some linear combinations of the estimates.
+    """
+
+    covariance: Array
+    freedom: Array
+    skewness: Array
+
+
+def design_variance(
+    contributions: Callable[[Rows], Array], design: Design, combinations: Array | None = None
+) -> Variance:
     """V = sum over strata of n / (n - 1) times the squared deviations of its cluster totals.
 
     ``contributions(rows)`` gives z for some rows, of shape (estimates, rows), so that z is never
@@ -18,12 +34,22 @@ def design_covariance(contributions: Callable[[Rows], Array], design: Design) ->
     inflation = np.sqrt(design.sizes / np.maximum(design.sizes - 1, 1))
     squares = np.zeros((n_estimates, n_estimates))
     sums = np.zeros((n_estimates, len(design.sizes)))
+    combinations = np.empty((0, n_estimates)) if combinations is None else combinations
+    fourth_powers, third_powers = np.zeros(n_estimates), np.zeros(len(combinations))
     for totals, stratum in _cluster_totals(contributions, design):
         totals *= inflation[stratum]
         squares += totals @ totals.T
         first = _run_starts(stratum)
         sums[:, stratum[first]] += np.add.reduceat(totals, first, axis=1)
-    return np.asarray(squares - (sums / design.sizes) @ sums.T)
+        combined = combinations @ totals
+        third_powers += (combined * combined * combined).sum(axis=1)
+        totals = np.square(totals)
+        fourth_powers += np.einsum("er,er->e", totals, totals)
+    freedom = np.full(n_estimates, np.inf)
+    np.divide(np.diag(squares) ** 2, fourth_powers, out=freedom, where=fourth_powers > 0)
+    spread = np.maximum(np.diag(combinations @ squares @ combinations.T), 0) ** 1.5
+    skewness = third_powers / np.where(spread > 0, spread, np.inf)
+    return Variance(squares - (sums / design.sizes) @ sums.T, freedom, skewness)
 
 
 def _cluster_totals(

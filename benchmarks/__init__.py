@@ -1,0 +1,1 @@
+"""Speed and Monte Carlo programs. Run each from the top folder: ``python -m benchmarks.NAME``."""

@@ -15,7 +15,8 @@ from ite_sklearn.estimators.specification import specification_tests
 from ite_sklearn.inference.terms import Term, effect_terms, level_terms
 from ite_sklearn.parameters import RandomState, check_flag
 from ite_sklearn.reporting.summary import Summary
-from ite_sklearn.sample.covariates import Covariates, as_matrix
+from ite_sklearn.sample.columns import as_matrix
+from ite_sklearn.sample.covariates import Covariates
 from ite_sklearn.sample.encoding import fill_missing
 from ite_sklearn.sample.sample import Sample, check_outcome
 from ite_sklearn.weighting.base import Parts, Weighting
@@ -128,16 +129,21 @@ class ASTEstimator(PropensityEffect):
         if self.moment is None and np.isnan(sample.y[sample.group(True)][0]):
             names = ["control"]
         score = self._fit_score(sample, seed)
-        column_names, columns = self._balance_columns(sample, seed)
-        basis = Basis(columns, sample.weight)
+        shared = score.main_effects() if self.balance is None else None
+        term_names, terms = shared or self._balance_terms(sample, seed)
         return Tilting(
             score,
-            basis.expand(columns),
-            basis.names(column_names),
+            terms,
+            term_names,
             study_tilt=self.study_tilt,
             names=names,
             main_effects=self.balance is None,
         )
+
+    def _balance_terms(self, sample: Sample, seed: int) -> tuple[list[str], Array]:
+        names, columns = self._balance_columns(sample, seed)
+        basis = Basis(columns, sample.weight)
+        return basis.names(names), basis.expand(columns)
 
     def _balance_columns(self, sample: Sample, seed: int) -> tuple[list[str], Array]:
         X = sample.X

@@ -18,7 +18,7 @@ from ite_sklearn.inference.terms import Term, effect_terms
 from ite_sklearn.parameters import RandomState, as_seed
 from ite_sklearn.reporting.diagnostics import Diagnostics
 from ite_sklearn.reporting.summary import Summary
-from ite_sklearn.sample.covariates import as_matrix
+from ite_sklearn.sample.columns import as_matrix
 from ite_sklearn.sample.sample import Sample, check_outcome, make_sample
 from ite_sklearn.sample.target import Columns, read_columns
 from ite_sklearn.sample.treatment import read_treatment

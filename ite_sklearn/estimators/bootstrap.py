@@ -23,7 +23,7 @@ from ite_sklearn.inference.schemes import SCHEMES, Scheme, make_scheme
 from ite_sklearn.parameters import RandomState, as_seed, check_choice, check_flag, check_integer
 from ite_sklearn.reporting.diagnostics import Diagnostics
 from ite_sklearn.reporting.summary import Summary
-from ite_sklearn.sample.covariates import as_matrix
+from ite_sklearn.sample.columns import as_matrix
 from ite_sklearn.sample.population import unwrapped
 from ite_sklearn.sample.target import pack, read_columns
 from ite_sklearn.weighting.models import is_search, prepare, transform, unwrap

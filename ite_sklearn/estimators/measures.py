@@ -11,7 +11,7 @@ from ite_sklearn.inference.variance import Variance, design_variance
 from ite_sklearn.sample.sample import Sample
 from ite_sklearn.statistics.base import Statistic, count_below_zero, evaluate
 from ite_sklearn.statistics.distribution import WeightedDistribution
-from ite_sklearn.statistics.influence import Contributions, Influence
+from ite_sklearn.statistics.influence import Contributions, Factors, Influence
 from ite_sklearn.statistics.quantiles import QuantileInfluence
 from ite_sklearn.statistics.registry import BY_NAME
 from ite_sklearn.weighting.base import Part, Parts, Weighting
@@ -85,8 +85,8 @@ class Measures:
             lines.append(Contributions(weighting.row_weights(name), u, corrections or []))
             unknown.append(lacking | (corrections is None))
 
-        def contributions(rows: Rows) -> Array:
-            return np.vstack([line.at(rows) for line in lines])
+        def contributions(rows: Rows) -> Factors:
+            return Factors.stack([line.at(rows) for line in lines])
 
         variance, missing = (
             design_variance(contributions, design, combinations),

@@ -11,7 +11,7 @@ from ite_sklearn.arrays import Array, Rows
 from ite_sklearn.exceptions import ConvergenceError, Note
 from ite_sklearn.inference.variance import Variance, design_variance
 from ite_sklearn.sample.sample import Sample
-from ite_sklearn.statistics.influence import Contributions, Influence
+from ite_sklearn.statistics.influence import Contributions, Factors, Influence
 from ite_sklearn.weighting.base import Parts, Weighting
 
 MomentFunction = Callable[[Array, Array, Any], Any]
@@ -81,8 +81,8 @@ class MomentMeasures:
             corrections = weighting.corrections(name, u) or []
             lines.append(Contributions(weighting.row_weights(name), u, corrections))
 
-        def contributions(rows: Rows) -> Array:
-            return np.asarray(lines[0].at(rows) + lines[1].at(rows))
+        def contributions(rows: Rows) -> Factors:
+            return Factors.add([line.at(rows) for line in lines])
 
         return design_variance(contributions, sample.design, combinations)
 

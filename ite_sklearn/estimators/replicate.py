@@ -1,10 +1,8 @@
 """Computing resampled estimates, a batch of draws at a time."""
 
 from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ite_sklearn.arrays import Array
 from ite_sklearn.estimators.base import BaseEffect
@@ -12,11 +10,6 @@ from ite_sklearn.estimators.steps import Steps
 from ite_sklearn.inference.schemes import Scheme
 
 Outcome = Array | str  # a draw's levels, or why it has none
-
-
-@cache
-def thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 class Replicator:
@@ -35,14 +28,17 @@ class Replicator:
 
     def batches(self, n_draws: int) -> list[range]:
         """They depend on the sample alone, so rounding is the same for any number of workers."""
-        size = 1 if self.redraw is None else int(np.clip(2**21 // len(self.sample), 16, 64))
-        size = max(1, min(size, 2**24 // len(self.sample)))
+        size = 1 if self.redraw is None else self.redraw.batch_size
         return [range(first, min(first + size, n_draws)) for first in range(0, n_draws, size)]
 
-    def run(self, draws: range) -> list[Outcome]:
-        # The draws are the parallel work. More BLAS threads would compete, and round differently.
-        with thread_pools().limit(limits=1, user_api="blas"):
-            return self._attempt(self.scheme.multipliers(self.seed, draws))
+    def run(self, batches: list[range]) -> list[Outcome]:
+        # One buffer for all: fresh memory for each batch costs a tenth of the time in page faults.
+        multipliers, outcomes = np.empty((len(batches[0]), self.sample.design.n_rows)), []
+        for draws in batches:
+            for row, draw in zip(multipliers, draws, strict=False):
+                row[:] = self.scheme.multipliers(self.seed, draw)
+            outcomes += self._attempt(multipliers[: len(draws)])
+        return outcomes
 
     def _attempt(self, multipliers: Array) -> list[Outcome]:
         outcomes: list[Outcome] = []

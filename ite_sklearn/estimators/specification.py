@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ite_sklearn.arrays import Array, Rows, inverse_root, solve_gram, weighted_gram
+from ite_sklearn.arrays import Rows, inverse_root, solve_gram, weighted_gram
 from ite_sklearn.inference.variance import design_variance
+from ite_sklearn.statistics.influence import Factors
 from ite_sklearn.weighting.tilting import SIDES, TILTED, Tilting
 
 
@@ -36,8 +37,8 @@ def _test(tilting: Tilting, name: str, flag: bool) -> dict[str, Any]:
     root = inverse_root(hessian)
     corrections = tilting.balance_corrections(name, root.T, 0.0)
 
-    def contributions(rows: Rows) -> Array:
-        return np.asarray(np.sum([correction.at(rows) for correction in corrections], axis=0))
+    def contributions(rows: Rows) -> Factors:
+        return Factors.add([correction.at(rows) for correction in corrections])
 
     variances, directions = np.linalg.eigh(design_variance(contributions, design).covariance)
     tilt = directions.T @ root @ hessian @ tilting.coefficients[flag]

@@ -5,9 +5,11 @@ from numbers import Integral
 
 import numpy as np
 
-from ite_sklearn.arrays import Array
+from ite_sklearn.arrays import Array, blocks
 from ite_sklearn.parameters import check_between, check_integer
 from ite_sklearn.sample.design import Design
+
+_PAGE = 2**15
 
 
 class Scheme(ABC):
@@ -23,22 +25,33 @@ class Scheme(ABC):
     @abstractmethod
     def cluster_factors(self, rng: np.random.Generator) -> Array: ...
 
-    def multipliers(self, seed: int, draws: range) -> Array:
-        """Shape (draws, rows). Each draw has its own stream, so it does not matter who runs it."""
-        multipliers = np.empty((len(draws), self.design.n_rows))
-        for row, draw in zip(multipliers, draws, strict=True):
-            factors = self.cluster_factors(np.random.default_rng([seed, draw]))
-            row[:] = factors if self.design.cluster is None else factors.take(self.design.cluster)
-        return multipliers
+    def multipliers(self, seed: int, draw: int) -> Array:
+        """One factor per row. Each draw has its own stream, so it does not matter who runs it."""
+        factors = self.cluster_factors(np.random.default_rng([seed, draw]))
+        return factors if self.design.cluster is None else factors.take(self.design.cluster)
 
     def _counts(self, rng: np.random.Generator, taken: Array) -> Array:
         """How often each cluster comes up in ``taken[h]`` draws from each stratum h."""
         sizes = self.design.sizes
         if len(sizes) == 1:
-            picks = rng.integers(sizes[0], size=taken[0])
-        else:
-            picks = np.repeat(self.starts, taken) + rng.integers(np.repeat(sizes, taken))
+            return _uniform_counts(rng, sizes[0], taken[0])
+        picks = np.repeat(self.starts, taken) + rng.integers(np.repeat(sizes, taken))
         return np.bincount(picks, minlength=len(self.stratum))
+
+
+def _uniform_counts(rng: np.random.Generator, n_cells: int, n_picks: int) -> Array:
+    """Exact multinomial counts. Within a page of 2^15 cells, a pick is just 15 random bits."""
+    counts, pages = np.empty(n_cells, dtype=np.int32), list(blocks(n_cells, size=_PAGE))
+    sizes = np.array([page.stop - page.start for page in pages])
+    for page, size, count in zip(
+        pages, sizes, rng.multinomial(n_picks, sizes / n_cells), strict=True
+    ):
+        if size == _PAGE:
+            picks = rng.bit_generator.random_raw(count // 4 + 1).view(np.uint16)[:count] >> 1
+        else:
+            picks = rng.integers(size, size=count)
+        counts[page] = np.bincount(picks, minlength=size)
+    return counts
 
 
 class Multinomial(Scheme):

@@ -2,19 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from ite_sklearn.arrays import Array, Rows, blocks
+from ite_sklearn.arrays import BLOCK_ROWS, Array, Rows, blocks
 from ite_sklearn.sample.design import Design
+from ite_sklearn.statistics.influence import Factors
+
+BlockOf = Callable[[Rows], Factors]
 
 
 @dataclass(frozen=True)
 class Variance:
     """A covariance, and how far from normal the estimates are.
 
-    ``freedom`` counts the equal clusters that each variance effectively rests on, (sum of z^2)^2
-    over the sum of z^4. ``skewness`` is that of some linear combinations of the estimates.
+    ``freedom`` counts the equal clusters that each estimate effectively rests on: (sum of t^2)^2
+    over the sum of t^4, for cluster totals t of w u. ``skewness`` is that of some linear
+    combinations of the estimates.
     """
 
     covariance: Array
@@ -23,55 +28,52 @@ class Variance:
 
 
 def design_variance(
-    contributions: Callable[[Rows], Array], design: Design, combinations: Array | None = None
+    contributions: BlockOf, design: Design, combinations: Array | None = None
 ) -> Variance:
     """V = sum over strata of n / (n - 1) times the squared deviations of its cluster totals.
 
-    ``contributions(rows)`` gives z for some rows, of shape (estimates, rows), so that z is never
-    held for the whole sample.
+    ``contributions(rows)`` gives z for some rows, so that z is never held for the whole sample.
     """
-    n_estimates = len(contributions(slice(0, 1)))
+    n_estimates = len(contributions(slice(0, 1)).loadings)
+    combinations = np.empty((0, n_estimates)) if combinations is None else combinations
     inflation = np.sqrt(design.sizes / np.maximum(design.sizes - 1, 1))
     squares = np.zeros((n_estimates, n_estimates))
     sums = np.zeros((n_estimates, len(design.sizes)))
-    combinations = np.empty((0, n_estimates)) if combinations is None else combinations
-    fourth_powers, third_powers = np.zeros(n_estimates), np.zeros(len(combinations))
-    for totals, stratum in _cluster_totals(contributions, design):
-        totals *= inflation[stratum]
-        squares += totals @ totals.T
-        first = _run_starts(stratum)
-        sums[:, stratum[first]] += np.add.reduceat(totals, first, axis=1)
-        combined = combinations @ totals
-        third_powers += (combined * combined * combined).sum(axis=1)
-        totals = np.square(totals)
-        fourth_powers += np.einsum("er,er->e", totals, totals)
-    freedom = np.full(n_estimates, np.inf)
-    np.divide(np.diag(squares) ** 2, fourth_powers, out=freedom, where=fourth_powers > 0)
+    (second, fourth), third = np.zeros((2, n_estimates)), np.zeros(len(combinations))
+    for factors, totals, stratum in _cluster_totals(contributions, design):
+        loadings, first = factors.loadings, _run_starts(stratum)
+        totals *= inflation[stratum] if len(first) > 1 else inflation[stratum[0]]
+        squares += loadings @ (totals @ totals.T) @ loadings.T
+        sums[:, stratum[first]] += loadings @ np.add.reduceat(totals, first, axis=1)
+        if combinations.any():
+            combined = combinations @ loadings @ totals
+            third += np.einsum("cr,cr,cr->c", combined, combined, combined)
+        direct, loadings = totals[factors.direct] ** 2, loadings[:, factors.direct] ** 2
+        second += loadings @ direct.sum(axis=1)
+        fourth += loadings**2 @ np.einsum("lr,lr->l", direct, direct)
+    freedom = np.divide(second**2, fourth, out=np.full(n_estimates, np.inf), where=fourth > 0)
     spread = np.maximum(np.diag(combinations @ squares @ combinations.T), 0) ** 1.5
-    skewness = third_powers / np.where(spread > 0, spread, np.inf)
+    skewness = third / np.where(spread > 0, spread, np.inf)
     return Variance(squares - (sums / design.sizes) @ sums.T, freedom, skewness)
 
 
 def _cluster_totals(
-    contributions: Callable[[Rows], Array], design: Design
-) -> Iterator[tuple[Array, Array]]:
-    """Blocks of cluster totals, each with its clusters' strata."""
+    contributions: BlockOf, design: Design
+) -> Iterator[tuple[Factors, Array, Array]]:
+    """Blocks of whole clusters: their factors, the lines' totals, and the clusters' strata."""
     if design.cluster is None:
-        for rows in blocks(design.n_rows, size=2048):
-            yield contributions(rows), np.zeros(rows.stop - rows.start, dtype=int)
+        for rows in blocks(design.n_rows):
+            factors = contributions(rows)
+            yield factors, factors.lines, np.zeros(rows.stop - rows.start, dtype=int)
         return
     order = np.argsort(design.cluster, kind="stable")
-    cluster, stratum = np.append(design.cluster[order], -1), design.stratum
-    carried: Array | float = 0.0
-    for rows in blocks(design.n_rows, size=2048):
-        first = _run_starts(cluster[rows])
-        totals = np.add.reduceat(contributions(order[rows]), first, axis=1)
-        totals[:, 0] += carried
-        runs_on = cluster[rows.stop] == cluster[rows.stop - 1]
-        carried, whole = (totals[:, -1], slice(-1)) if runs_on else (0.0, slice(None))
-        if len(first[whole]):
-            yield totals[:, whole], stratum[cluster[rows][first[whole]]]
+    cluster, stratum = design.cluster[order], design.stratum
+    edges = np.unique([*cluster.searchsorted(cluster[::BLOCK_ROWS]), design.n_rows])
+    for start, stop in pairwise(edges):
+        factors, first = contributions(order[start:stop]), _run_starts(cluster[start:stop])
+        totals = np.add.reduceat(factors.lines, first, axis=1)
+        yield factors, totals, stratum[cluster[start + first]]
 
 
 def _run_starts(labels: Array) -> Array:
-    return np.flatnonzero(np.diff(labels, prepend=-1))
+    return np.append(0, 1 + np.flatnonzero(labels[1:] != labels[:-1]))

@@ -10,7 +10,8 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from ite_sklearn.arrays import Array, effective_size, weighted_gram
 from ite_sklearn.estimators.bootstrap import Bootstrap
 from ite_sklearn.estimators.propensity import PropensityEffect
-from ite_sklearn.sample.covariates import Covariates, as_matrix
+from ite_sklearn.sample.columns import as_matrix
+from ite_sklearn.sample.covariates import Covariates
 from ite_sklearn.sample.encoding import fill_missing
 from ite_sklearn.sample.target import Columns
 from ite_sklearn.weighting.inverse_probability import compared
@@ -100,7 +101,7 @@ def _held_out_weights(
     # A certain miss gets a weight that swamps the rest, and so the worst score.
     odds, sides = np.minimum(odds, 1e100), []
     for recipe in compared(effect._recipes).values():
-        side = weight * recipe.factor(odds) * (True if kept is None else kept)
+        side = recipe.apply(weight, odds) * (True if kept is None else kept)
         side = side if recipe.group is None else side * (treated == recipe.group)
         if not side.any():
             raise ValueError(f"No weight is left in one group of {len(side)} held-out rows.")

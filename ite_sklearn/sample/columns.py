@@ -1,10 +1,11 @@
-"""One row-wise argument at a time: any container in, checked values out."""
+"""One argument at a time: any container in, checked values out."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ite_sklearn.arrays import Array
 
@@ -131,3 +132,26 @@ def misaligned(first: str, second: str, count: int) -> str:
         "mismatched. Take them from one frame, align them with .loc, or pass .to_numpy() to "
         "match by position."
     )
+
+
+def as_matrix(X: Any, name: str = "X") -> Any:
+    """``X`` itself, or the nearest container whose rows can be selected."""
+    if sparse.issparse(X):
+        return X.tocsr()
+    if hasattr(X, "to_pandas") and not hasattr(X, "get_columns"):
+        X = X.to_pandas()
+    if not hasattr(X, "columns"):
+        array = np.asarray(X)
+        X = np.asarray(X, dtype=object) if array.dtype.kind in "US" else array
+    if len(X.shape) != 2 or 0 in X.shape:
+        raise ValueError(
+            f"{name} must be a table with rows and columns; got shape {X.shape}. For one "
+            "covariate use frame[['name']] or reshape(-1, 1); for none, pass None."
+        )
+    return X
+
+
+def take_rows(X: Any, rows: Array) -> Any:
+    if isinstance(X, pd.DataFrame):
+        return X.iloc[rows]
+    return X.take(rows, axis=0) if isinstance(X, np.ndarray) else X[rows]

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ite_sklearn.arrays import Array
-from ite_sklearn.sample.columns import as_frame, as_numbers, holds_text
+from ite_sklearn.sample.columns import as_frame, as_numbers, holds_text, take_rows
 
 MAX_COLUMNS = 3000
 MAX_CELLS = 500_000_000
@@ -48,8 +48,11 @@ class Encoder:
         if self.strict:
             raise ValueError(f"{problem} Recode or drop the column, or use another classifier.")
 
-    def transform(self, X: Any, *, allow_missing: bool = False) -> Array:
-        """Shape (encoded columns, rows). A level not seen before has all its dummies zero."""
+    def transform(
+        self, X: Any, order: Array | None = None, *, allow_missing: bool = False
+    ) -> Array:
+        """Shape (encoded columns, rows in ``order``). An unseen level's dummies are all zero."""
+        X = X if order is None else take_rows(X, order)
         encoded = np.empty((len(self.names), X.shape[0]))
         columns, line = _named_columns(X) if self.levels else [], 0
         for place, levels in self.levels.items():
@@ -57,7 +60,8 @@ class Encoder:
             if levels is None:
                 block = _as_quantity(column, name)[None]
             else:
-                codes = levels.get_indexer(column.astype(object))
+                codes, found = pd.factorize(column)
+                codes = np.append(levels.get_indexer(pd.Index(found, dtype=object)), -1)[codes]
                 dummies = codes == np.arange(len(levels))[:, None]
                 block = np.where(column.isna().to_numpy(), np.nan, dummies)
             encoded[line : line + len(block)] = block
@@ -83,8 +87,13 @@ def fill_missing(columns: Array) -> Array:
 
 def is_binary(columns: Array) -> Array:
     """Whether each column has at most two values."""
-    low, high = columns.min(axis=1, keepdims=True), columns.max(axis=1, keepdims=True)
-    return np.asarray(((columns == low) | (columns == high)).all(axis=1))
+    return np.array(
+        [
+            len(set(line[:20])) <= 2 and ((line == line.min()) | (line == line.max())).all()
+            for line in columns
+        ],
+        dtype=bool,
+    )
 
 
 def _too_large(n_columns: int, n_rows: int) -> bool:

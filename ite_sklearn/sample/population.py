@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ite_sklearn.sample.columns import as_frame, as_weights, check_aligned, n_rows
-from ite_sklearn.sample.covariates import Covariates, as_matrix
+from ite_sklearn.sample.columns import as_frame, as_matrix, as_weights, check_aligned, n_rows
+from ite_sklearn.sample.covariates import Covariates
 from ite_sklearn.sample.sample import Population, Sample
 
 

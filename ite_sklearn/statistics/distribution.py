@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ite_sklearn.arrays import Array, effective_size
+from ite_sklearn.arrays import Array, effective_size, running_total
 
 _ROUNDING = 1e-10
 
@@ -27,10 +27,10 @@ class Support:
         return np.asarray(self.values * self.log)
 
     @cached_property
-    def centred(self) -> tuple[Array, Array]:
-        """Distances from the middle value, and their squares: a variance without cancellation."""
-        distance = self.values - self.values[len(self.values) // 2]
-        return distance, distance**2
+    def centred(self) -> tuple[float, Array]:
+        """The middle value and the squared distances from it: a variance without cancellation."""
+        middle = self.values[len(self.values) // 2]
+        return middle, (self.values - middle) ** 2
 
     @cached_property
     def logs(self) -> "Support":
@@ -110,12 +110,12 @@ class WeightedDistribution:
     def _cumulative(self) -> Array:
         # Not a cached_property: before Python 3.12 those share one lock, which stalls threads.
         if "_sums" not in vars(self):
-            self._sums: Array = np.cumsum(self.weights)
+            self._sums: Array = running_total(self.weights)
         return self._sums
 
     def _rank(self, levels: Any) -> Any:
         levels = np.asarray(levels, dtype=np.float64)
-        if not ((levels >= 0) & (levels <= 1)).all():
+        if not (np.abs(levels - 0.5) <= 0.5).all():
             raise ValueError(f"Quantile levels must lie between 0 and 1; got {levels}.")
         reach = np.minimum(np.maximum(levels - _ROUNDING, 1e-300), self._cumulative[-1])
         return self._cumulative.searchsorted(reach)

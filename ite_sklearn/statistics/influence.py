@@ -1,4 +1,4 @@
-"""How each sample row moves an estimate, kept in a form that is evaluated a block at a time."""
+"""How each sample row moves the estimates, in a factored form that is built a block at a time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +7,37 @@ import numpy as np
 
 from ite_sklearn.arrays import Array, Rows, blocks
 from ite_sklearn.statistics.quantiles import QuantileInfluence
+
+
+@dataclass(frozen=True)
+class Factors:
+    """A matrix of shape (estimates, rows), held as ``loadings @ lines`` with few lines.
+
+    ``direct`` marks the lines that are w u itself; each estimate loads on at most one of those.
+    """
+
+    loadings: Array
+    lines: Array
+    direct: Array
+
+    @classmethod
+    def stack(cls, parts: Sequence["Factors"]) -> "Factors":
+        """One below the other."""
+        heights, widths = np.array([part.loadings.shape for part in parts]).T
+        loadings = np.zeros((heights.sum(), widths.sum()))
+        for part, bottom, right in zip(parts, heights.cumsum(), widths.cumsum(), strict=True):
+            height, width = part.loadings.shape
+            loadings[bottom - height : bottom, right - width : right] = part.loadings
+        return cls._joined(loadings, parts)
+
+    @classmethod
+    def add(cls, parts: Sequence["Factors"]) -> "Factors":
+        return cls._joined(np.hstack([part.loadings for part in parts]), parts)
+
+    @classmethod
+    def _joined(cls, loadings: Array, parts: Sequence["Factors"]) -> "Factors":
+        lines = np.concatenate([part.lines for part in parts])
+        return cls(loadings, lines, np.concatenate([part.direct for part in parts]))
 
 
 @dataclass(frozen=True)
@@ -30,12 +61,27 @@ class Influence:
             return self.statistics[:, rows]
         return np.vstack([self.statistics[:, rows], self.quantiles.at(self.values[rows])])
 
+    def weighted(self, weights: Array, rows: Rows) -> Factors:
+        """w u. Rows are sorted, so in a block most quantiles' u is constant and shares a line."""
+        weights, loadings = weights[rows], np.eye(len(self))
+        lines = self.statistics[:, rows]
+        if not weights.any():
+            loadings, lines = loadings[:, :0], lines[:0]
+        elif self.quantiles is not None:
+            values = self.values[rows]
+            low, high = self.quantiles.at(np.array([values.min(), values.max()])).T
+            steps, first = np.flatnonzero(low != high), len(lines)
+            constant = np.append(np.zeros(first), np.where(low == high, low, 0))
+            loadings = np.column_stack([loadings[:, :first], loadings[:, first + steps], constant])
+            lines = np.vstack([lines, self.quantiles.at(values, steps), np.ones(len(values))])
+        return Factors(loadings, lines * weights, np.ones(len(lines), dtype=bool))
+
     def total(self, features: Array, weights: Array) -> Array:
         """The sum over rows of weight times features times u, of shape (features, functions)."""
         total = np.zeros((len(features), len(self)))
         for rows in blocks(len(weights)):
-            if weights[rows].any():
-                total += (features[:, rows] * weights[rows]) @ self.at(rows).T
+            factors = self.weighted(weights, rows)
+            total += features[:, rows] @ factors.lines.T @ factors.loadings.T
         return total
 
 
@@ -47,8 +93,16 @@ class Correction:
     features: Array
     coefficients: Array
 
-    def at(self, rows: Rows) -> Array:
-        return np.asarray(self.coefficients.T @ (self.features[:, rows] * self.scale[rows]))
+    @classmethod
+    def of(cls, scale: Array, features: Array, coefficients: Array) -> "Correction":
+        """The same, multiplied out at once if that leaves far fewer features."""
+        if 4 * coefficients.shape[1] <= len(features):
+            return cls(scale, coefficients.T @ features, np.eye(coefficients.shape[1]))
+        return cls(scale, features, coefficients)
+
+    def at(self, rows: Rows) -> Factors:
+        lines = self.features[:, rows] * self.scale[rows]
+        return Factors(self.coefficients.T, lines, np.zeros(len(lines), dtype=bool))
 
     def padded(self, n_rows: int) -> "Correction":
         """The same, followed by rows that add nothing."""
@@ -65,12 +119,6 @@ class Contributions:
     influence: Influence
     corrections: Sequence[Correction]
 
-    def at(self, rows: Rows) -> Array:
-        weights = self.weights[rows]
-        if weights.any():
-            z: Array = self.influence.at(rows) * weights
-        else:
-            z = np.zeros((len(self.influence), len(weights)))
-        for correction in self.corrections:
-            z += correction.at(rows)
-        return z
+    def at(self, rows: Rows) -> Factors:
+        direct = self.influence.weighted(self.weights, rows)
+        return Factors.add([direct, *(correction.at(rows) for correction in self.corrections)])

@@ -22,8 +22,8 @@ class Variance(Statistic):
     name = "variance"
 
     def value(self, distribution: WeightedDistribution) -> float:
-        distance, square = distribution.support.centred
-        return max(float(distribution.weights @ square - (distribution.weights @ distance) ** 2), 0)
+        middle, squares = distribution.support.centred
+        return max(float(distribution.weights @ squares - (distribution.mean - middle) ** 2), 0)
 
     def influence(self, distribution: WeightedDistribution) -> Array:
         return np.asarray((distribution.values - distribution.mean) ** 2 - self.value(distribution))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ite_sklearn.arrays import Array
+from ite_sklearn.arrays import Array, Rows
 from ite_sklearn.parameters import check_between
 from ite_sklearn.statistics.base import Statistic
 from ite_sklearn.statistics.distribution import WeightedDistribution
@@ -16,8 +16,9 @@ class QuantileInfluence:
         self.cdf = distribution.cdf(self.quantiles)
         self.sparsity = distribution._sparsity(levels)[:, None]
 
-    def at(self, values: Array) -> Array:
-        return np.asarray((self.cdf - (values <= self.quantiles)) * self.sparsity)
+    def at(self, values: Array, which: Rows = slice(None)) -> Array:
+        below = values <= self.quantiles[which]
+        return np.asarray((self.cdf[which] - below) * self.sparsity[which])
 
 
 def _influence(distribution: WeightedDistribution, *levels: float) -> Array:

@@ -1,9 +1,9 @@
 """What every way of weighting a sample provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -53,7 +53,14 @@ class Part:
 
 
 Parts = dict[str, Part]
-Redraw = Callable[[Array], Iterator[Parts]]
+
+
+class Redraw(Protocol):
+    """A fast way from multipliers, of shape (draws, rows), to each draw's distributions."""
+
+    batch_size: int
+
+    def __call__(self, multipliers: Array) -> Iterator[Parts]: ...
 
 
 class Weighting(ABC):
@@ -73,7 +80,7 @@ class Weighting(ABC):
         return part.spread(part.weights, self.sample.design.n_rows)
 
     def redraw(self) -> Redraw | None:
-        """A fast way from multipliers, of shape (draws, rows), to each draw's distributions."""
+        """The fast road for resamples, if there is one."""
         return None
 
     def tuning(self) -> dict[str, Any]:

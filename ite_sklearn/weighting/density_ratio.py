@@ -38,7 +38,7 @@ class DensityRatio(InverseProbability):
         weights = self.row_weights(name)
         if not (self.score.is_parametric and self.ratio.is_parametric):
             return self._efficient_form(u, weights)
-        jacobian = u.total(self.ratio.likelihood.terms, weights * self.ratio.slopes()[0])
+        jacobian = u.total(self.ratio.likelihood.terms, weights * self.ratio.slopes[0])
         for_score = [each.padded(len(weights)) for each in super().corrections(name, u)]
         return [*for_score, self.ratio.correction(jacobian)]
 

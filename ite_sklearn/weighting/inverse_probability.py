@@ -36,10 +36,11 @@ class Recipe:
     def borrows(self) -> bool:
         return self.group is not None and (not self.group) in self.population
 
-    def factor(self, odds: Array) -> Array | float:
+    def apply(self, weight: Array, odds: Array) -> Array:
         if not self.borrows:
-            return 1.0
-        return 1 + odds if self.group in self.population else odds
+            return weight
+        borrowed: Array = weight * odds
+        return np.add(borrowed, weight, out=borrowed) if self.group in self.population else borrowed
 
     def includes(self, treated: Array) -> Array:
         return np.where(treated, True in self.population, False in self.population)
@@ -83,7 +84,7 @@ class InverseProbability(Weighting):
     def _weigh(self, weight: Array, odds: Array, kept: Array | None) -> Parts:
         weight = weight if kept is None else weight * kept
         return {
-            name: Part.of(rows, support, weight[rows] * self.recipes[name].factor(odds[rows]))
+            name: Part.of(rows, support, self.recipes[name].apply(weight[rows], odds[rows]))
             for name, (rows, support) in self._layout.items()
         }
 
@@ -111,9 +112,9 @@ class InverseProbability(Weighting):
     def _weight_slopes(self, name: str) -> Array:
         """The derivative of each row's normalised weight with respect to its margin."""
         part, recipe, score = self.parts[name], self.recipes[name], self.score
-        odds_slope, kept_slope = score.slopes()
+        odds_slope, kept_slope = score.slopes
         rows, weight, odds = part.rows, self.base_weight[part.rows], score.odds[part.rows]
-        untrimmed = weight * recipe.factor(odds)
+        untrimmed = recipe.apply(weight, odds)
         slope = weight * odds * odds_slope[rows] if recipe.borrows else np.zeros(len(odds))
         if score.kept is None:
             return part.spread(slope / untrimmed.sum(), len(self.sample))
@@ -136,7 +137,8 @@ class InverseProbability(Weighting):
 class _Redraw:
     def __init__(self, weighting: InverseProbability) -> None:
         self.weighting, self.refitter = weighting, ScoreRefitter(weighting.score)
+        self.batch_size = self.refitter.batch_size
 
     def __call__(self, multipliers: Array) -> Iterator[Parts]:
-        for draw, (odds, kept) in zip(multipliers, self.refitter(multipliers), strict=True):
-            yield self.weighting._weigh(draw * self.weighting.sample.weight, odds, kept)
+        for weight, odds, kept in self.refitter(multipliers):
+            yield self.weighting._weigh(weight, odds, kept)

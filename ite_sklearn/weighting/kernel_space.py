@@ -7,7 +7,7 @@ import numpy as np
 
 from ite_sklearn.arrays import Array, Rows, effective_size
 from ite_sklearn.parameters import check_between, check_integer
-from ite_sklearn.sample.covariates import as_matrix
+from ite_sklearn.sample.columns import as_matrix
 from ite_sklearn.sample.sample import Sample
 from ite_sklearn.weighting.basis import Basis
 from ite_sklearn.weighting.smoother import MAX_PAIRS, Smoother

@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.linear_model import LinearRegression
 
 from ite_sklearn.arrays import Array, solve_gram, weighted_gram
-from ite_sklearn.sample.covariates import Covariates, as_matrix
+from ite_sklearn.sample.columns import as_matrix
+from ite_sklearn.sample.covariates import Covariates
 from ite_sklearn.sample.sample import Sample
 from ite_sklearn.statistics.distribution import Support
 from ite_sklearn.statistics.influence import Correction, Influence

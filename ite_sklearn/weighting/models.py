@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from ite_sklearn.arrays import Array
-from ite_sklearn.sample.covariates import take_rows
+from ite_sklearn.sample.columns import take_rows
 from ite_sklearn.sample.sample import Sample
 from ite_sklearn.weighting.sieve import SieveLogit
 
@@ -55,8 +55,9 @@ def fit_to_sample(model: Any, sample: Sample, target: Array, rows: Array | None 
         model._fit(data, target, weights)
         return model
     keyword = _weight_keyword(model)
-    if sample.multipliers is not None and (keyword != "sample_weight"):
-        # Repeating rows carries a resample to steps and classifiers that take no weights.
+    if sample.multipliers is not None and (keyword != "sample_weight" or is_flexible(model)):
+        # Repeating rows carries a resample to steps and classifiers that take no weights, and to
+        # trees, which count rows.
         copies = np.maximum(whole_copies(X.in_data_order(sample.multipliers[chosen])), 1)
         repeated = np.repeat(np.arange(len(copies)), copies)
         data, target = take_rows(data, repeated), target[repeated]

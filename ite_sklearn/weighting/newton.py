@@ -1,6 +1,6 @@
 """Safeguarded Newton steps, for the likelihoods and the tilts alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ite_sklearn.arrays import Array, solve_gram, weighted_gram
 from ite_sklearn.weighting.losses import Loss
 
 MAX_STEPS = 100
+THINNING = 16
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,19 @@ class Problem:
         downhill = self.terms @ (self.weights * pull) - self.goal - self._penalty * coefficients
         return pull, downhill
 
+    def _rough_start(self) -> Array:
+        """Zero or, for many rows, the solution for a few of them, which saves full steps."""
+        if len(self.weights) < 500 * THINNING * max(len(self.terms) // 10, 2) or np.any(self.goal):
+            return np.zeros(len(self.terms))
+        terms, weights = self.terms[:, ::THINNING].copy(), self.weights[::THINNING] * THINNING
+        rough = replace(self, terms=terms, weights=weights).solve()
+        is_usable = rough.converged and not rough.drifting
+        return rough.coefficients if is_usable else np.zeros(len(self.terms))
+
     @np.errstate(over="ignore", invalid="ignore")
     def solve(self, start: Array | None = None) -> Solution:
         """Every decision rests on margins, so units and redundant terms do not matter."""
-        coefficients = np.zeros(len(self.terms)) if start is None else start
+        coefficients = self._rough_start() if start is None else start
         margin = coefficients @ self.terms
         pull, downhill = self._descent(coefficients, margin)
         tolerance = 1e-12 * self.weights.sum()

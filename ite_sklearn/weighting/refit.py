@@ -20,7 +20,7 @@ MAX_SHARED_STEPS = 20
 # From this many distinct rows on, single precision halves the time. Its rounding is about a
 # millionth of a standard error.
 SINGLE_PRECISION_ROWS = 20_000
-CACHE_CELLS = 2**16
+BATCH, CACHE_CELLS = 16, 2**16
 
 
 class Refitter:
@@ -42,7 +42,10 @@ class Refitter:
         self.terms = np.empty((len(self.root), len(margin)), self.dtype)
         for rows in blocks(len(margin)):
             self.terms[:, rows] = self.root @ problem.terms[:, rows]
-        self.margin, self.pull = margin.astype(self.dtype), pull.astype(self.dtype)
+        self.margin, self.pulled_terms = (
+            margin.astype(self.dtype),
+            self.terms * pull.astype(self.dtype),
+        )
         self.total_weight = problem.weights.sum()
 
     def __call__(
@@ -71,7 +74,7 @@ class Refitter:
         """Each draw's move from the full-sample solution, and whether it has converged."""
         # A subsample weighs less than the sample, and so does its Hessian.
         rescale = (self.total_weight / weights.sum(axis=1).astype(np.float64))[:, None]
-        shifts = (weights @ (self.terms * self.pull).T - goals) * rescale
+        shifts = (weights @ self.pulled_terms.T - goals) * rescale
         last = np.linalg.norm(shifts, axis=1)
         settled, active = np.zeros(len(weights), dtype=bool), np.arange(len(weights))
         for count in range(MAX_SHARED_STEPS):
@@ -112,7 +115,7 @@ class Refitter:
 
 
 class ScoreRefitter:
-    """From multipliers, of shape (draws, rows), to each draw's bounded odds and kept rows."""
+    """From multipliers, of shape (draws, rows), to each draw's weights, odds and kept rows."""
 
     @staticmethod
     def suits(score: Score) -> bool:
@@ -121,16 +124,21 @@ class ScoreRefitter:
     def __init__(self, score: Score) -> None:
         self.sample, self.bounds, self.link = score.sample, score.bounds, score.link
         self.refitter = Refitter(score.likelihood, score.coefficients)
-        self.weight = self.sample.weight.astype(self.refitter.dtype)
+        self.is_weighted = bool(np.ptp(self.sample.weight))
+        # Large batches make efficient products. Once rows are merged the products are tiny, and
+        # it matters more that a batch fits the cache. Neither may use much memory.
+        n_rows, merged = len(self.sample), self.refitter.cell is not None
+        wanted = np.clip(2**19 // n_rows, 2 if merged else BATCH, 64)
+        self.batch_size = int(np.clip(2**24 // n_rows, 1, wanted))
 
-    def __call__(self, multipliers: Array) -> Iterator[tuple[Array, Array | None]]:
-        weights = np.multiply(multipliers, self.weight, dtype=self.weight.dtype)
+    def __call__(self, multipliers: Array) -> Iterator[tuple[Array, Array, Array | None]]:
+        weights = multipliers * self.sample.weight if self.is_weighted else multipliers
         all_odds = self.refitter(weights, None, self.link.odds_against)
-        for draw, odds in zip(weights, all_odds, strict=True):
-            # One drawn row on the wrong side rules separation out, and the worst row often is.
-            if not (odds[:1000] * (draw[:1000] > 0) > 1.001).any():
-                refuse_separation(odds * (draw > 0), self.sample)
-            yield self.bounds.apply(odds.astype(np.float64, copy=False), self.sample.treated)
+        for weight, odds in zip(weights, all_odds, strict=True):
+            # A drawn row on the wrong side rules separation out, and one is usually found early.
+            if not (odds[:1000] * (weight[:1000] > 0) > 1.001).any():
+                refuse_separation(odds * (weight > 0), self.sample)
+            yield weight, *self.bounds.apply(odds.astype(float, copy=False), self.sample.treated)
 
 
 def _merge_identical(terms: Array) -> tuple[Array | None, Array]:

@@ -1,12 +1,15 @@
 """The propensity score of a sample, and what estimating it costs in variance."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from ite_sklearn.arrays import Array, blocks, inverse_root
 from ite_sklearn.exceptions import Note, OverfittingWarning, OverlapError
+from ite_sklearn.sample.covariates import Covariates
 from ite_sklearn.sample.sample import Sample
 from ite_sklearn.statistics.influence import Correction
 from ite_sklearn.weighting import models
@@ -46,7 +49,7 @@ class Score:
         self.tuned = classifier
         is_cross_fitted_resample = sample.folds is not None and sample.multipliers is not None
         if sample.X is not None and not is_cross_fitted_resample:
-            self.model = models.fit_to_sample(classifier, sample, sample.treated.astype(int))
+            self._fit(classifier, sample.X)
             self.tuned = models.hold_tuning(self.model)
         self.steps, final = models.unwrap(self.model)
         self.sieve = final if isinstance(final, SieveLogit) else None
@@ -57,6 +60,17 @@ class Score:
         elif self.raw_odds.max() < 1e-3:
             raise OverlapError(f"The scores show no overlap at all. {self._overfitting}")
         self.odds, self.kept = self.bounds.apply(self.raw_odds, sample.treated)
+
+    def _fit(self, classifier: Any, X: Covariates) -> None:
+        treated = self.sample.treated.astype(int)
+        if type(classifier) is not SieveLogit:
+            self.model = models.fit_to_sample(classifier, self.sample, treated)
+            return
+        # Row order is nothing to a sieve, so it fits in the sample's and its work is kept.
+        self.model = clone(classifier)
+        fit = self.model._fit(X.data, treated, self.sample.weight, X.position)
+        self.likelihood = replace(fit.problem, weights=self.sample.weight, ridge=classifier.alpha)
+        self.margin = fit.solution.margin
 
     def _predict(self) -> Array:
         sample, X = self.sample, self.sample.X
@@ -73,7 +87,7 @@ class Score:
             odds[held_out] = odds_against(model, rows, sample.treated[held_out])
         return odds
 
-    @property
+    @cached_property
     def scores(self) -> Array:
         """P(T = 1 | X) as the weights use it; a trimmed row keeps the score that put it out."""
         odds = self.odds if self.kept is None else np.where(self.kept, self.odds, self.raw_odds)
@@ -120,11 +134,19 @@ class Score:
     def _root(self) -> Array:
         return inverse_root(self.likelihood.hessian(self.margin, self._pull))
 
+    def main_effects(self) -> tuple[list[str], Array] | None:
+        """The names and values of the constant and the main effects, if a sieve has built them."""
+        if self.sieve is None or self.steps:
+            return None
+        count, terms = 1 + len(self.sieve._basis.main), self.likelihood.terms
+        return ["constant", *self.sieve.term_names_[: count - 1]], terms[:count] * terms[0]
+
     def release(self) -> None:
         """Free the largest arrays, which are rebuilt on demand."""
-        for name in ("likelihood", "margin", "_pull"):
+        for name in ("likelihood", "margin", "_pull", "scores", "slopes"):
             vars(self).pop(name, None)
 
+    @cached_property
     def slopes(self) -> tuple[Array, Array | float]:
         """The derivatives of log(odds) and of ``kept`` with respect to each row's margin."""
         slope = self.link.log_odds_slope(self.margin)
@@ -149,7 +171,7 @@ class Score:
     def correction(self, jacobian: Array) -> Correction:
         """S' H^-1 J, from the estimates' derivatives J with respect to the coefficients."""
         coefficients = self._root.T @ (self._root @ jacobian)
-        return Correction(self.sample.weight * self._pull, self.likelihood.terms, coefficients)
+        return Correction.of(self.sample.weight * self._pull, self.likelihood.terms, coefficients)
 
     @property
     def _overfits(self) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
@@ -12,20 +13,20 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ite_sklearn.arrays import Array
 from ite_sklearn.exceptions import ConvergenceError, Note, SeparationWarning
 from ite_sklearn.parameters import check_between, check_choice, check_integer
-from ite_sklearn.sample.columns import as_weights
-from ite_sklearn.sample.covariates import as_matrix, take_rows
+from ite_sklearn.sample.columns import as_matrix, as_weights, take_rows
 from ite_sklearn.sample.encoding import MAX_CELLS, Encoder
 from ite_sklearn.weighting.basis import Basis
 from ite_sklearn.weighting.losses import LINKS
 from ite_sklearn.weighting.newton import MAX_STEPS, Problem, Solution
 
-MAX_AUTO_TERMS = 300
+MAX_AUTO_TERMS, ROWS_PER_TERM = 200, 5
 
 
 @dataclass(frozen=True)
-class _Candidate:
+class SieveFit:
     degree: int
     basis: Basis
+    problem: Problem
     solution: Solution
 
 
@@ -39,7 +40,7 @@ class SieveLogit(ClassifierMixin, BaseEstimator):
     ----------
     degree : int or "auto", default="auto"
         The highest total power. "auto" takes the best BIC among degrees 1 to 3. It passes over a
-        degree with more than 300 terms, with more terms than the rarer class has rows, or with
+        degree with more than 200 terms, with under five rows of the rarer class a term, or with
         no finite fit for rows that degree 1 can fit.
     link : {"logit", "probit"}, default="logit"
     alpha : float, default=0.0
@@ -73,7 +74,7 @@ class SieveLogit(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SieveLogit":
         """Fit the model, and warn if some rows' class is predicted perfectly."""
-        if separated := self._fit(X, y, sample_weight):
+        if separated := self._fit(X, y, sample_weight).solution.drifting:
             Note(
                 f"The covariates predict the class of {separated} rows perfectly, so a coefficient "
                 "has no finite estimate. Use a lower degree, fewer covariates, or alpha > 0.",
@@ -81,27 +82,32 @@ class SieveLogit(ClassifierMixin, BaseEstimator):
             ).warn()
         return self
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> int:
-        """Fit, and count the separated rows. The effect estimators judge those themselves."""
+    def _fit(self, X: Any, y: Any, sample_weight: Any, order: Array | None = None) -> SieveFit:
+        """Fit without a warning, since the effect estimators judge separation themselves.
+
+        With ``order``, y and the weights, all positive, belong to those rows of X.
+        """
         if self.degree != "auto":
             check_integer("degree, unless 'auto',", self.degree, 1)
         check_choice("link", self.link, LINKS)
         check_between("alpha", self.alpha, 0, np.inf, closed=True)
         X, is_second, weights = self._read(X, y, sample_weight)
         self._encoder = Encoder(X)
-        columns = self._encoder.transform(X)
+        columns = self._encoder.transform(X, order)
         main_effects = Basis(columns, weights)
         sign = np.where(is_second, 1.0, -1.0)
         ridge, weights = self.alpha / weights.mean(), weights / weights.mean()
 
-        def fit_degree(degree: int, lower: _Candidate | None = None) -> _Candidate:
+        def fit_degree(degree: int, lower: SieveFit | None = None) -> SieveFit:
             basis = main_effects.raised(degree, columns)
-            terms, start = basis.expand(columns), np.zeros(len(basis.terms))
+            terms, start = basis.expand(columns), None
             terms *= sign
             if lower and not lower.solution.drifting:
-                start[: len(lower.basis.terms)] = lower.solution.coefficients
+                start = np.pad(
+                    lower.solution.coefficients, (0, len(terms) - len(lower.basis.terms))
+                )
             problem = Problem(LINKS[self.link], terms, weights, ridge=ridge)
-            return _Candidate(degree, basis, problem.solve(start))
+            return SieveFit(degree, basis, problem, problem.solve(start))
 
         candidates = [fit_degree(1 if isinstance(self.degree, str) else self.degree)]
         if not candidates[0].solution.converged:
@@ -109,7 +115,8 @@ class SieveLogit(ClassifierMixin, BaseEstimator):
                 f"The {self.link} did not converge in {MAX_STEPS} Newton steps. The groups may not "
                 "overlap: use a lower degree, fewer covariates, or alpha > 0."
             )
-        room = min(MAX_AUTO_TERMS, is_second.sum(), (~is_second).sum(), MAX_CELLS // len(sign))
+        rarer = min(is_second.sum(), (~is_second).sum())
+        room = min(MAX_AUTO_TERMS, rarer / ROWS_PER_TERM, MAX_CELLS / len(sign))
         for degree in (2, 3) if self.degree == "auto" else ():
             if main_effects.size(degree) > room:
                 break
@@ -123,9 +130,9 @@ class SieveLogit(ClassifierMixin, BaseEstimator):
         self.intercept_ = best.solution.coefficients[:1]
         self.coef_ = best.solution.coefficients[None, 1:]
         self.term_names_ = best.basis.names(self._encoder.names)[1:]
-        return best.solution.drifting
+        return best
 
-    def _bic(self, candidate: _Candidate, weights: Array) -> float:
+    def _bic(self, candidate: SieveFit, weights: Array) -> float:
         likelihood = weights @ LINKS[self.link].log_probability(candidate.solution.margin)
         return float(len(candidate.basis.terms) * np.log(len(weights)) - 2 * likelihood)
 
@@ -142,7 +149,7 @@ class SieveLogit(ClassifierMixin, BaseEstimator):
         X, y = self._read_matrix(X, reset=True), column_or_1d(y, warn=True)
         if y.dtype.kind == "f" and not np.isfinite(y).all():
             raise ValueError(f"y is NaN or infinite in {(~np.isfinite(y)).sum()} rows.")
-        if y.dtype != bool:
+        if y.dtype.kind not in "biu":
             check_classification_targets(y)
         weights = np.ones(len(y))
         if sample_weight is not None:
@@ -151,7 +158,7 @@ class SieveLogit(ClassifierMixin, BaseEstimator):
         if not weights.all():
             kept = np.flatnonzero(weights)
             X, y, weights = take_rows(X, kept), y[kept], weights[kept]
-        self.classes_ = np.unique(y)
+        self.classes_ = np.sort(pd.unique(y))
         if len(self.classes_) != 2:
             raise ValueError(
                 f"Only binary classification is supported. y has {len(self.classes_)} class(es) "
@@ -161,8 +168,7 @@ class SieveLogit(ClassifierMixin, BaseEstimator):
 
     def _terms(self, X: Any, order: Array | None = None) -> Array:
         check_is_fitted(self)
-        columns = self._encoder.transform(self._read_matrix(X, reset=False))
-        return self._basis.expand(columns if order is None else columns.take(order, axis=1))
+        return self._basis.expand(self._encoder.transform(self._read_matrix(X, reset=False), order))
 
     @property
     def _coefficients(self) -> Array:

@@ -24,6 +24,8 @@ class Monomials:
         self.sizes = [int((self.powers.sum(axis=1) <= d).sum()) for d in range(degree + 1)]
         self.own = self.powers[: self.sizes[-1]]
         self.products = np.array([[every.index(tuple(a + b)) for b in self.own] for a in self.own])
+        lowered = np.maximum(self.own[:, None] - self.own[None], 0)
+        self.quotients = np.array([[every.index(tuple(p)) for p in line] for line in lowered])
         self.binomials = comb(self.own[:, None], self.own[None]).prod(axis=2)
 
     def at(self, points: Array) -> Array:
@@ -35,10 +37,9 @@ class Monomials:
 
     def recentred(self, centres: Array, radii: Array) -> Array:
         """For each centre, the matrix from monomials of z to those of (z - centre) / radius."""
-        exponents = np.maximum(self.own[:, None] - self.own[None], 0)
-        shifts = (-centres.T[:, None, None]) ** exponents
+        shifts = self.at(-centres).T[:, self.quotients]
         scales = radii[:, None, None] ** self.own.sum(axis=1)[:, None]
-        return np.asarray(self.binomials * shifts.prod(axis=3) / scales)
+        return np.asarray(self.binomials * shifts / scales)
 
 
 class Smoother:
@@ -67,6 +68,8 @@ class Smoother:
             nth = [min(self.neighbours, len(rows))]
             distance = KDTree(source[:, rows].T).query(self.points[:, points].T, nth)[0][:, 0]
             self.radius[points] = np.maximum(1.05 * distance, 1)
+        # A row of L is the kernel times a polynomial, which the first pass finds and keeps.
+        self.polynomials = np.full((len(self.radius), len(self.monomials.own)), np.nan)
         self.lowered = np.zeros(len(self.radius), dtype=bool)
 
     def _shared_cells(self) -> Iterator[tuple[Array, Array]]:
@@ -124,12 +127,14 @@ class Smoother:
         kernel: Array = (left / radius**2).T @ right
         np.maximum(kernel, 0, out=kernel)
         powers = monomials.at(source) * self.weight[rows]
-        sums, local = kernel @ powers.T, monomials.recentred(at, radius)
-        if not sums[:, 0].all():
-            raise OverlapError("A kernel window holds no weight. Use a larger bandwidth.")
-        gram = local @ sums[:, monomials.products] @ local.transpose(0, 2, 1) / sums[:, :1, None]
-        intercept = self._intercepts(points, gram, kernel.sum(axis=1)) / sums[:, :1]
-        kernel *= np.einsum("pa,pab->pb", intercept, local) @ powers[: len(monomials.own)]
+        if np.isnan(self.polynomials[points[0], 0]):
+            sums, local = kernel @ powers.T, monomials.recentred(at, radius)
+            if not sums[:, 0].all():
+                raise OverlapError("A kernel window holds no weight. Use a larger bandwidth.")
+            gram = local @ (sums / sums[:, :1])[:, monomials.products] @ local.transpose(0, 2, 1)
+            intercept = self._intercepts(points, gram, kernel.sum(axis=1)) / sums[:, :1]
+            self.polynomials[points] = np.einsum("pa,pab->pb", intercept, local)
+        kernel *= self.polynomials[points] @ powers[: len(monomials.own)]
         return kernel
 
     def _intercepts(self, points: Array, gram: Array, count: Array) -> Array:

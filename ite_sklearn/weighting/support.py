@@ -34,7 +34,7 @@ def outside_support(sample: Sample) -> Outside:
     """Find target rows beyond a covariate's range or in an unseen level; refuse if most are."""
     assert sample.X is not None and sample.target is not None
     encoder, source = sample.X.encoded()
-    target = encoder.transform(sample.target.X.data)[:, sample.target.X.position]
+    target = encoder.transform(sample.target.X.data, sample.target.X.position)
     low, high = (f.reduce(source, axis=1, keepdims=True) for f in (np.fmin, np.fmax))
     rounding = 1e-9 * (high - low)
     beyond = (target < low - rounding) | (target > high + rounding)

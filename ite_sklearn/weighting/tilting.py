@@ -151,27 +151,27 @@ class Tilting(Weighting):
         study = self.sample.weight[self.rows[True]]
         return self.equations.scored if self.study_tilt else {True: study}
 
-    def _slopes(self, name: str) -> tuple[Array, Array]:
-        """The derivatives of w and of the reference weights with respect to each row's margin."""
-        flag, score, treated = (TILTED | OBSERVED)[name], self.score, self.sample.treated
-        excess = self.excess if name in TILTED else {}
-        own = self._by_row(
-            {flag: self._tilted(flag, self.sample.weight, self.equations, excess)}, trimmed=False
-        )
-        reference = self._by_row(self._reference(), trimmed=False)
-        odds_slope, kept_slope = score.slopes()
-        logit_slope = np.where(treated, -odds_slope, odds_slope)
-        rest = logit_slope * (1 - score.scores)
-        own_slope = own * kept_slope
-        if flag in excess:
-            signed_excess = self._by_row({flag: -excess[flag] if flag else excess[flag]})
-            own_slope += own * rest + signed_excess * logit_slope
-        return own_slope, reference * (kept_slope + rest * self.study_tilt)
+    def _own(self, name: str) -> tuple[bool, Array]:
+        """A distribution's side, and its rows' weights before trimming and normalising."""
+        flag, excess = (TILTED | OBSERVED)[name], self.excess if name in TILTED else {}
+        return flag, self._tilted(flag, self.sample.weight, self.equations, excess)
 
     def _unnormalised(self, name: str) -> Array:
-        flag = (TILTED | OBSERVED)[name]
-        excess = self.excess if name in TILTED else {}
-        return self._by_row({flag: self._tilted(flag, self.sample.weight, self.equations, excess)})
+        return self._by_row(dict([self._own(name)]))
+
+    def _slope(self, flag: bool, weights: Array, excess: Array | float | None) -> Array:
+        """The derivative in each row's margin of weights ``s p + excess``, or ``s`` if None."""
+        rows, (odds_slope, kept_slope) = self.rows[flag], self.score.slopes
+        slope = np.zeros(len(weights))
+        if excess is not None:
+            rest = weights * (1 - self.score.scores[rows])
+            slope = odds_slope[rows] * (excess - rest if flag else excess + rest)
+        return slope if self.score.kept is None else slope + weights * np.asarray(kept_slope)[rows]
+
+    def _own_slope(self, name: str) -> Array:
+        flag, weights = self._own(name)
+        slope = self._slope(flag, weights, self.excess.get(flag) if name in TILTED else None)
+        return self._by_row({flag: slope}, trimmed=False)
 
     def corrections(self, name: str, u: Influence) -> list[Correction]:
         score, is_tilted = self.score, name in TILTED and TILTED[name] in self.excess
@@ -182,24 +182,25 @@ class Tilting(Weighting):
             terms = regression_terms(self.terms[1:], score.scores, weights)
             study = self._by_row({True: self.sample.weight[self.rows[True]]})
             return augmentation(terms, regress(u, terms, weights), weights, study)
-        own_slope, total = self._slopes(name)[0], self._unnormalised(name).sum()
-        jacobian = u.total(score.likelihood.terms, own_slope) / total
+        flag, weights = self._own(name)
+        total = self._kept(weights, score.kept, flag).sum()
+        jacobian = u.total(score.likelihood.terms, self._own_slope(name)) / total
         if not is_tilted:
             return [score.correction(jacobian)]
-        excess = self._by_row({TILTED[name]: self.excess[TILTED[name]]})
-        return self.balance_corrections(name, regress(u, self.terms, excess) / total, jacobian)
+        fit = regress(u, self.terms, self._by_row({flag: self.excess[flag]})) / total
+        return self.balance_corrections(name, fit, jacobian)
 
     def balance_corrections(
         self, name: str, fit: Array, jacobian: Array | float
     ) -> list[Correction]:
         """The error in a tilt's balance equations times ``fit``, with the score's part in it."""
-        own_slope, reference_slope = self._slopes(name)
-        shortfall = self._by_row(self._reference()) - self._unnormalised(name)
-        cross = weighted_gram(self.score.likelihood.terms, reference_slope - own_slope, self.terms)
-        return [
-            Correction(shortfall, self.terms, fit),
-            self.score.correction(jacobian + cross @ fit),
-        ]
+        reference, excess = self._reference(), 0.0 if self.study_tilt else None
+        slopes = {flag: self._slope(flag, weights, excess) for flag, weights in reference.items()}
+        slope = self._by_row(slopes, trimmed=False) - self._own_slope(name)
+        shortfall = self._by_row(reference) - self._unnormalised(name)
+        balance = Correction.of(shortfall, self.terms, fit)
+        cross = weighted_gram(balance.features, slope, self.score.likelihood.terms).T
+        return [balance, self.score.correction(jacobian + cross @ balance.coefficients)]
 
     def redraw(self) -> Redraw | None:
         return _Redraw(self) if ScoreRefitter.suits(self.score) else None
@@ -223,6 +224,7 @@ class Tilting(Weighting):
 class _Redraw:
     def __init__(self, tilting: Tilting) -> None:
         self.tilting, self.refit_score = tilting, ScoreRefitter(tilting.score)
+        self.batch_size = self.refit_score.batch_size
         # A tilt that the score's own equations make zero is zero in every draw.
         is_zero = {flag: np.abs(c).max() < 1e-10 for flag, c in tilting.coefficients.items()}
         unbounded = tilting.score.bounds.clip is None and tilting.score.bounds.trim is None
@@ -235,8 +237,7 @@ class _Redraw:
     def __call__(self, multipliers: Array) -> Iterator[Parts]:
         tilting, draws, failure = self.tilting, [], None
         try:
-            for draw, (odds, kept) in zip(multipliers, self.refit_score(multipliers), strict=True):
-                weight = draw * tilting.sample.weight
+            for weight, odds, kept in self.refit_score(multipliers):
                 draws.append((weight, kept, tilting._equations(weight, odds, kept)))
         except ValueError as error:
             failure = error

@@ -56,9 +56,10 @@ class Confidence:
         critical = self._critical(estimate)
         if estimate.varies.any():
             varying, rng = estimate[estimate.varies], np.random.default_rng(seed)
-            # An analytic error at one quantile is noisy, most of all in a heavily weighted tail,
-            # and a maximum finds the one that came out too small. Resamples are noisy likewise.
-            noise = np.minimum(2 * varying.freedom, self.design_freedom)
+            # An analytic error that rests on two or three rows is noisy, and a maximum finds the
+            # one that came out too small. The rule is calibrated by simulation to fade quickly
+            # with more rows. Resamples carry such noise already.
+            noise = np.minimum(1 + varying.freedom**3 / 2, self.design_freedom)
             freedom = self.design_freedom if varying.resampled else noise
             draws = widened(varying.simulate(rng), freedom, rng) / varying.std_error
             largest = signed(draws, self.alternative).max(axis=1)

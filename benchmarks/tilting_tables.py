@@ -1,0 +1,97 @@
+"""Table 4 of the supplement to Graham, Pinto and Egel (2016), and double robustness."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from sklearn.compose import make_column_transformer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, PolynomialFeatures
+
+import ite_sklearn as ite
+from benchmarks.common import covers, options, replicate, show
+from ite_sklearn.datasets import make_qin_zhang
+
+BALANCE = {"linear": None, "quadratic": FunctionTransformer(np.square)}
+ROWS = list(product("ab", (0.1, 0.2, 0.5), BALANCE))
+PUBLISHED = {
+    "paper_variance": [0.0154, 0.0285, 0.0216, 0.0371, 0.0537, 0.1015]
+    + [0.3050, 0.0168, 0.3620, 0.0218, 0.7010, 0.0549],
+    "paper_estimated": [0.0151, 0.0513, 0.0195, 0.0555, 0.0428, 0.0867]
+    + [0.2856, 0.0174, 0.3201, 0.0217, 0.4425, 0.0429],
+    "paper_coverage": [0.936, 0.988, 0.930, 0.983, 0.907, 0.920]
+    + [0.942, 0.947, 0.916, 0.951, 0.817, 0.906],
+}
+
+
+def outcome_of(estimator, data):
+    try:
+        mean = estimator.fit(data.X.to_numpy(), data.T, data.y).result_.table().loc["mean"]
+    except ite.TiltError:
+        return {"no_tilt": 1}
+    return {
+        "no_tilt": 0,
+        "error": mean.estimate - 2,
+        "estimated": mean.std_error**2,
+        "coverage": float(covers(mean, 2)),
+    }
+
+
+def table_4(seed):
+    for design, slope, terms in ROWS:
+        data = make_qin_zhang(1000, design=design, slope=slope, random_state=seed)
+        estimator = ite.ASTEstimator(ite.SieveLogit(1), balance=BALANCE[terms], quantiles=[])
+        yield {"design": design, "slope": slope, "terms": terms, **outcome_of(estimator, data)}
+
+
+def one_model_wrong(seed, n):
+    """A wrong score model omits x2, and so do wrong balancing terms."""
+    data = make_qin_zhang(n, design="b", slope=0.2, random_state=seed)
+    omitting = make_pipeline(make_column_transformer(("passthrough", [0])), ite.SieveLogit(1))
+    without_x2 = make_column_transformer(("passthrough", [0]))
+    settings = {
+        "both right": (ite.SieveLogit(1), PolynomialFeatures(2)),
+        "score wrong": (omitting, PolynomialFeatures(2)),
+        "outcome wrong": (ite.SieveLogit(1), without_x2),
+        "both wrong": (omitting, without_x2),
+    }
+    for name, (score, balance) in settings.items():
+        estimator = ite.ASTEstimator(score, balance=balance, quantiles=[])
+        yield {"models": name, **outcome_of(estimator, data)}
+
+
+def specification(seed, n):
+    for slope, (terms, balance) in product((0.2, 0.5), BALANCE.items()):
+        data = make_qin_zhang(n, slope=slope, random_state=seed)
+        estimator = ite.ASTEstimator(ite.SieveLogit(1), balance=balance, quantiles=[])
+        p_values = estimator.fit(data.X, data.T, data.y).specification_test().p_value
+        yield {
+            "slope": slope,
+            "terms": terms,
+            **(p_values < 0.05).astype(float).where(p_values >= 0),
+        }
+
+
+def summarise(rows, by):
+    return rows.groupby(by, sort=False).agg(
+        bias=("error", "mean"),
+        bias_se=("error", "sem"),
+        variance=("error", "var"),
+        estimated=("estimated", "mean"),
+        coverage=("coverage", "mean"),
+        no_tilt=("no_tilt", "sum"),
+    )
+
+
+if __name__ == "__main__":
+    arguments = options(__doc__, 2000, ("table", "robustness", "specification"))
+    fewer = {"replications": arguments.replications // 4}
+    if "table" in arguments.parts:
+        ours = summarise(replicate(table_4, arguments), ["design", "slope", "terms"])
+        show("Table 4", ours.join(pd.DataFrame(PUBLISHED, ours.index)), 4)
+    if "robustness" in arguments.parts:
+        rows = replicate(one_model_wrong, arguments, 10_000, **fewer)
+        show("Double robustness, n = 10,000", summarise(rows, "models"), 4)
+    if "specification" in arguments.parts:
+        rows = replicate(specification, arguments, 4000, **fewer)
+        show("5% tests of a right score model, n = 4,000", rows.groupby(["slope", "terms"]).mean())

@@ -14,14 +14,21 @@ from ite_sklearn.datasets import make_qin_zhang
 
 BALANCE = {"linear": None, "quadratic": FunctionTransformer(np.square)}
 ROWS = list(product("ab", (0.1, 0.2, 0.5), BALANCE))
-PUBLISHED = {
-    "paper_variance": [0.0154, 0.0285, 0.0216, 0.0371, 0.0537, 0.1015]
-    + [0.3050, 0.0168, 0.3620, 0.0218, 0.7010, 0.0549],
-    "paper_estimated": [0.0151, 0.0513, 0.0195, 0.0555, 0.0428, 0.0867]
-    + [0.2856, 0.0174, 0.3201, 0.0217, 0.4425, 0.0429],
-    "paper_coverage": [0.936, 0.988, 0.930, 0.983, 0.907, 0.920]
-    + [0.942, 0.947, 0.916, 0.951, 0.817, 0.906],
-}
+PUBLISHED_COLUMNS = ["paper_variance", "paper_estimated", "paper_coverage"]
+PUBLISHED = [
+    (0.0154, 0.0151, 0.936),
+    (0.0285, 0.0513, 0.988),
+    (0.0216, 0.0195, 0.93),
+    (0.0371, 0.0555, 0.983),
+    (0.0537, 0.0428, 0.907),
+    (0.1015, 0.0867, 0.92),
+    (0.305, 0.2856, 0.942),
+    (0.0168, 0.0174, 0.947),
+    (0.362, 0.3201, 0.916),
+    (0.0218, 0.0217, 0.951),
+    (0.701, 0.4425, 0.817),
+    (0.0549, 0.0429, 0.906),
+]
 
 
 def outcome_of(estimator, data):
@@ -88,7 +95,7 @@ if __name__ == "__main__":
     fewer = {"replications": arguments.replications // 4}
     if "table" in arguments.parts:
         ours = summarise(replicate(table_4, arguments), ["design", "slope", "terms"])
-        show("Table 4", ours.join(pd.DataFrame(PUBLISHED, ours.index)), 4)
+        show("Table 4", ours.join(pd.DataFrame(PUBLISHED, ours.index, PUBLISHED_COLUMNS)), 4)
     if "robustness" in arguments.parts:
         rows = replicate(one_model_wrong, arguments, 10_000, **fewer)
         show("Double robustness, n = 10,000", summarise(rows, "models"), 4)

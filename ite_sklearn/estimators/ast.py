@@ -186,7 +186,7 @@ class ASTEstimator(PropensityEffect):
         ]
 
     def specification_test(self) -> pd.DataFrame:
-        """Wald tests that each tilt is zero, as it is if the score model is right.
+        """Tests that each tilt is zero, as it is if the score model is right.
 
         One row for the study tilt and one for the auxiliary: ``statistic``, ``df``, ``p_value``,
         and a ``remark`` that says why, where a test does not apply.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ite_sklearn.arrays import Array
 from ite_sklearn.sample.columns import n_rows, take_rows
@@ -42,6 +43,11 @@ class Covariates:
 
     def in_sample_order(self) -> Any:
         return take_rows(self.data, self.position)
+
+    def as_floats(self) -> Array:
+        """As a scikit-learn linear model reads them, of shape (sample rows, columns)."""
+        rows = self.in_sample_order()
+        return np.asarray(rows.toarray() if sparse.issparse(rows) else rows, dtype=np.float64)
 
     def encoded(
         self, *, strict: bool = False, allow_missing: bool = False

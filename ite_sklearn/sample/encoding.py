@@ -29,7 +29,7 @@ class Encoder:
         self.names: list[str] = []
         self.origins: list[int] = []
         self.levels: dict[int, pd.Index | None] = {}
-        if _too_large(X.shape[1], X.shape[0]):
+        if too_large(X.shape[1], X.shape[0]):
             self._refuse(f"X has {X.shape[1]} columns on {X.shape[0]} rows: too many to expand.")
             return
         for place, (name, column) in enumerate(_named_columns(X)):
@@ -37,7 +37,7 @@ class Encoder:
             names = [name] if levels is None else [f"{name}={level}" for level in levels]
             if levels is not None and (problem := _numbers_as_text(name, column, levels)):
                 self._refuse(problem)
-            elif _too_large(len(self.names) + len(names), len(column)):
+            elif too_large(len(self.names) + len(names), len(column)):
                 self._refuse(f"X column {name!r} has {len(names)} levels: too many dummies.")
             else:
                 self.levels[place] = levels
@@ -96,7 +96,7 @@ def is_binary(columns: Array) -> Array:
     )
 
 
-def _too_large(n_columns: int, n_rows: int) -> bool:
+def too_large(n_columns: int, n_rows: int) -> bool:
     return n_columns > MAX_COLUMNS or n_columns * n_rows > MAX_CELLS
 
 

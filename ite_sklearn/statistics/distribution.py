@@ -97,8 +97,8 @@ class WeightedDistribution:
         """From weights of either sign: the CDF's running maximum, floored at 0, over its top."""
         ends = np.flatnonzero(np.append(np.diff(support.values) > 0, True))
         cdf = np.maximum.accumulate(np.maximum(np.cumsum(weights)[ends], 0))
-        steps = np.zeros(len(weights))
-        steps[ends] = np.diff(cdf, prepend=0) / cdf[-1]
+        ties = np.diff(ends, prepend=-1)
+        steps = np.repeat(np.diff(cdf, prepend=0) / cdf[-1] / ties, ties)
         distribution = cls._on(support, steps)
         distribution._unadjusted_mean = float(weights @ support.values)
         return distribution

@@ -12,12 +12,13 @@ _ROWS_PER_TERM, _MAX_TERMS = 10, 100
 
 def regression_terms(columns: Array, scores: Array, weights: Array) -> Array:
     """Terms on which to regress u: as rich a polynomial as the weighted rows can bear."""
-    columns = fill_missing(np.vstack([scores, columns]))
+    columns = fill_missing(columns)
     room = effective_size(weights) / _ROWS_PER_TERM
     basis = Basis(columns, np.ones(len(scores)))
     if basis.size(2) <= min(room, _MAX_TERMS):
         basis = basis.raised(2, columns)
-    return basis.expand(columns)[: 2 if basis.size(1) > room else None]
+    # The score brings in what the classifier saw and a polynomial misses.
+    return np.vstack([basis.expand(columns)[: 1 if basis.size(1) > room else None], scores])
 
 
 def regress(u: Influence, terms: Array, weights: Array) -> Array:

@@ -68,7 +68,7 @@ class Regression:
         steps, final = models.unwrap(self.model)
         if type(final) is LinearRegression and final.fit_intercept and not final.positive:
             features = Covariates(as_matrix(models.transform(steps, X.data)), X.position)
-            columns = features.encoded()[1]
+            columns = np.ascontiguousarray(features.as_floats().T)
             self.terms = Basis(columns, sample.weight).expand(columns)
 
     def predict(self, X: Any) -> Array:

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
 
 from ite_sklearn.arrays import Array, blocks, inverse_root
 from ite_sklearn.exceptions import Note, OverfittingWarning, OverlapError
+from ite_sklearn.sample.columns import as_matrix
 from ite_sklearn.sample.covariates import Covariates
+from ite_sklearn.sample.encoding import too_large
 from ite_sklearn.sample.sample import Sample
 from ite_sklearn.statistics.influence import Correction
 from ite_sklearn.weighting import models
@@ -53,9 +56,10 @@ class Score:
             self.tuned = models.hold_tuning(self.model)
         self.steps, final = models.unwrap(self.model)
         self.sieve = final if isinstance(final, SieveLogit) else None
+        self.logistic: Any = final if _is_ridge_logit(final, len(sample)) else None
         self.link = LINKS[self.sieve.link if self.sieve else "logit"]
         self.raw_odds = self._predict()
-        if self.sieve or not self._overfits:
+        if not self._overfits:
             refuse_separation(self.raw_odds, sample)
         elif self.raw_odds.max() < 1e-3:
             raise OverlapError(f"The scores show no overlap at all. {self._overfitting}")
@@ -74,7 +78,7 @@ class Score:
 
     def _predict(self) -> Array:
         sample, X = self.sample, self.sample.X
-        if sample.folds is None and self.is_parametric:
+        if sample.folds is None and (self.sieve or X is None):
             with np.errstate(over="ignore"):
                 return self.link.odds_against(self.margin)
         assert X is not None
@@ -96,18 +100,19 @@ class Score:
     @property
     def is_parametric(self) -> bool:
         """Whether the score has coefficients, and so an exact share in the variance."""
-        return self.sieve is not None or self.sample.X is None
+        return self.sieve is not None or self.logistic is not None or self.sample.X is None
 
     @property
     def is_plain_sieve(self) -> bool:
         """Whether the scores depend on X only through the span of its polynomial terms."""
-        unpenalised = self.sieve is None or self.sieve.alpha == 0
-        return self.is_parametric and unpenalised
+        return self.sample.X is None if self.sieve is None else self.sieve.alpha == 0
 
     @property
     def coefficients(self) -> Array:
         if self.sieve:
             return self.sieve._coefficients
+        if self.logistic is not None:
+            return np.append(self.logistic.intercept_, self.logistic.coef_)
         control, treated = np.bincount(self.sample.treated, self.sample.weight)
         return np.array([np.log(treated / control)])
 
@@ -115,11 +120,16 @@ class Score:
     def likelihood(self) -> Problem:
         """Its terms are signed by group, so that coefficients times terms is the margin."""
         sample, sign = self.sample, np.where(self.sample.treated, 1.0, -1.0)
-        if self.sieve is None or sample.X is None:
+        if sample.X is None:
             return Problem(self.link, sign[None], sample.weight)
-        terms = self.sieve._terms(models.transform(self.steps, sample.X.data), sample.X.position)
+        X = Covariates(as_matrix(models.transform(self.steps, sample.X.data)), sample.X.position)
+        if self.sieve:
+            terms, ridge = self.sieve._terms(X.data, X.position), self.sieve.alpha
+        else:
+            terms = np.vstack([np.ones(len(sample)), X.as_floats().T])
+            ridge = 1 / self.logistic.C if getattr(self.logistic, "penalty", "l2") else 0.0
         terms *= sign
-        return Problem(self.link, terms, sample.weight, ridge=self.sieve.alpha)
+        return Problem(self.link, terms, sample.weight, ridge=ridge)
 
     @cached_property
     def margin(self) -> Array:
@@ -204,6 +214,16 @@ class Score:
     def notes(self) -> list[Note]:
         notes = self.bounds.notes(self.n_clipped, self.n_trimmed, len(self.sample))
         return [Note(self._overfitting, OverfittingWarning), *notes] if self._overfits else notes
+
+
+def _is_ridge_logit(model: Any, n_rows: int) -> bool:
+    """Whether this is scikit-learn's logit with at most a ridge, whose sandwich is a sieve's."""
+    if type(model) is not LogisticRegression or too_large(model.n_features_in_, n_rows):
+        return False
+    params = model.get_params()
+    is_sparse = params.get("penalty") in ("l1", "elasticnet") or params["l1_ratio"]
+    is_rescaled = params["class_weight"] or params.get("multi_class") == "multinomial"
+    return bool(params["fit_intercept"] and not is_sparse and not is_rescaled)
 
 
 def refuse_separation(odds: Array, sample: Sample) -> None:

@@ -188,11 +188,9 @@ class Tilting(Weighting):
         if not is_tilted:
             return [score.correction(jacobian)]
         fit = regress(u, self.terms, self._by_row({flag: self.excess[flag]})) / total
-        return self.balance_corrections(name, fit, jacobian)
+        return self._balance_corrections(name, fit, jacobian)
 
-    def balance_corrections(
-        self, name: str, fit: Array, jacobian: Array | float
-    ) -> list[Correction]:
+    def _balance_corrections(self, name: str, fit: Array, jacobian: Array) -> list[Correction]:
         """The error in a tilt's balance equations times ``fit``, with the score's part in it."""
         reference, excess = self._reference(), 0.0 if self.study_tilt else None
         slopes = {flag: self._slope(flag, weights, excess) for flag, weights in reference.items()}

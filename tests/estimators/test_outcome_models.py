@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import expit
+from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV
+
+import ite_sklearn as ite
+from ite_sklearn.statistics.registry import BY_NAME
+from tests.helpers import estimates
+
+
+@pytest.mark.parametrize("log", [False, True])
+@pytest.mark.parametrize("outcome", [None, LinearRegression()])
+def test_location_shift_by_hand(survey, outcome, log):
+    X, treated = survey.X[["urban"]], survey.T == 1
+    y = np.log(survey.y) if log else survey.y
+    fitted = [X.urban.map(y[own].groupby(X.urban).mean()) for own in (~treated, treated)]
+    ratio = (y - fitted[0])[~treated].std(ddof=0) / (y - fitted[1])[treated].std(ddof=0)
+    expected = np.sort((fitted[0] + ratio * (y - fitted[1]))[treated])
+    effect = ite.LocationShiftEffect(outcome, log=log, estimand="treated", statistics=["mean"])
+    values = effect.fit(X, survey.T, survey.y).distributions_["control"].values
+    assert_allclose(values, np.exp(expected) if log else expected)
+
+
+def test_logs_need_positive_outcomes(survey):
+    with pytest.raises(ValueError, match="log=True needs a positive y"):
+        ite.LocationShiftEffect(log=True).fit(survey.X, survey.T, survey.y - 1)
+
+
+@pytest.mark.parametrize("estimand", ["overall", "treated", "untreated", "current"])
+def test_saturated_models_all_give_the_cell_by_cell_answer(survey, estimand):
+    data, shared = (
+        (survey.X[["urban"]], survey.T, survey.y),
+        {"estimand": estimand, "quantiles": []},
+    )
+    expected = ite.IPWInequalityEffect(statistics=["mean", "gini"], **shared).fit(*data).result_
+    for estimator in (
+        ite.DistributionRegressionEffect(n_thresholds=400, statistics=["mean", "gini"], **shared),
+        ite.DoublyRobustEffect(cv=None, n_thresholds=400, statistics=["mean", "gini"], **shared),
+    ):
+        result = estimator.fit(*data).result_
+        assert_allclose(estimates(result), estimates(expected), atol=1e-3)
+        assert_allclose(estimates(result, "std_error"), estimates(expected, "std_error"), rtol=0.02)
+
+
+def test_distribution_regression_with_any_classifier(survey):
+    plain = LogisticRegression(C=1e9, solver="newton-cholesky")
+    ours, theirs = (
+        ite.DistributionRegressionEffect(model, n_thresholds=6).fit(*survey.data).result_.table()
+        for model in (ite.SieveLogit(1), plain)
+    )
+    assert_allclose(ours.estimate, theirs.estimate, atol=2e-3)
+    assert theirs.std_error.isna().all()
+
+
+def test_other_regressors_get_their_errors_from_the_bootstrap(survey):
+    estimator = ite.LocationShiftEffect(Ridge(), log=True, statistics=["mean"])
+    bootstrap = ite.Bootstrap(estimator, n_resamples=10, random_state=0).fit(*survey.data)
+    assert "Bootstrap" in bootstrap.estimator_.result_.notes[-1]
+    assert bootstrap.result_.table().std_error["mean"] > 0
+
+
+@pytest.mark.parametrize(
+    ("estimator", "grid", "best"),
+    [
+        (ite.LocationShiftEffect(log=True), [DummyRegressor(), LinearRegression()], 1),
+        (ite.DistributionRegressionEffect(n_thresholds=5), [DummyClassifier(), None], 1),
+    ],
+)
+def test_a_search_prefers_the_outcome_model_that_predicts(survey, estimator, grid, best):
+    search = GridSearchCV(estimator, {"outcome": grid}, cv=ite.TreatmentKFold(2))
+    assert search.fit(survey.X, ite.make_target(survey.T, survey.y)).best_index_ == best
+
+
+@pytest.mark.parametrize(
+    ("propensity", "outcome", "is_right"),
+    [
+        (DummyClassifier(), ite.SieveLogit(1), True),
+        (DummyClassifier(), LogisticRegression(), True),
+        (DummyClassifier(), LinearRegression(), True),
+        (ite.SieveLogit(1), DummyClassifier(), True),
+        (ite.SieveLogit(1), DummyRegressor(), True),
+        (DummyClassifier(), DummyRegressor(), False),
+    ],
+    ids=repr,
+)
+def test_one_right_model_is_enough(propensity, outcome, is_right):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-2, 2, 20_000)
+    T, control = rng.random(20_000) < expit(x), 10 + x + rng.logistic(0, 0.5, 20_000)
+    names = ["mean", "gini", "theil", "iqr"]
+    effect = ite.DoublyRobustEffect(propensity, outcome=outcome, statistics=names, cv=2)
+    found = effect.fit(x[:, None], T, control + 2 * T).result_.table("control").estimate
+    truth = [BY_NAME[name](control) for name in names]
+    assert np.allclose(found, truth, rtol=0.03) == is_right
+
+
+def test_the_corrected_distribution_keeps_the_outcomes_own_values(survey):
+    control = ite.DoublyRobustEffect(n_thresholds=3).fit(*survey.data).distributions_["control"]
+    assert_allclose(control.values[control.weights > 0], np.sort(survey.y[survey.T == 0]))
+
+
+def test_folds_keep_clusters_whole(survey):
+    clusters = np.arange(400) // 8
+    sample = ite.DoublyRobustEffect().fit(*survey.data, clusters=clusters)._weighting.sample
+    assert len(set(zip(clusters[sample.rows], sample.folds, strict=True))) == 50
+    assert set(sample.folds) == set(range(5))

@@ -1,0 +1,138 @@
+"""Workers change no number, whether they are threads, processes or a Dask cluster."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import joblib
+import numpy as np
+import psutil
+import pytest
+from dask.distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+
+import ite_sklearn as ite
+from tests.helpers import make_survey
+
+DATA = make_survey(21_000).data
+
+
+def draws(estimator, n_jobs, n_resamples=200):
+    options = {"n_jobs": n_jobs, "random_state": 0, "progress": False}
+    return (
+        ite.Bootstrap(estimator, n_resamples=n_resamples, **options).fit(*DATA).result_._variation
+    )
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.parametrize(
+    ("estimator", "n_resamples"),
+    [
+        (ite.IPWInequalityEffect(statistics=["gini", lambda y, w: w @ y]), 70),
+        (ite.ASTEstimator(), 70),
+        (ite.IPWInequalityEffect(LogisticRegression()), 5),
+    ],
+)
+def test_any_number_of_jobs_gives_the_same_numbers(estimator, n_resamples, backend):
+    expected = draws(estimator, None, n_resamples)
+    with joblib.parallel_config(backend):
+        assert_array_equal(draws(estimator, 2, n_resamples), expected)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+class Witness(ite.Statistic):
+    """A mean that logs each process that unpickles it, and can kill the first to use it often."""
+
+    def __init__(self, folder, deadly=False):
+        self.folder = folder
+        self.deadly = deadly
+
+    def __setstate__(self, state):
+        super().__setstate__(state)
+        with open(self.folder / str(os.getpid()), "a") as log:
+            log.write("x")
+
+    def value(self, distribution):
+        self.calls = getattr(self, "calls", 0) + 1
+        if self.deadly and self.calls > 60 and not (self.folder / "killed").exists():
+            (self.folder / "killed").touch()
+            psutil.Process().kill()
+        return distribution.mean
+
+
+def test_dask_gives_the_local_numbers_and_sends_the_data_once(client, tmp_path):
+    estimator = ite.IPWInequalityEffect(statistics=[Witness(tmp_path)])
+    with joblib.parallel_config("dask"):
+        found = draws(estimator, -1, 400)
+    assert_array_equal(found, draws(estimator, None, 400))
+    logs = [tmp_path / str(pid) for pid in client.run(os.getpid).values()]
+    # One shipment holds two copies: the estimator's parameter and the statistic in use.
+    assert {log.read_text() for log in logs if log.exists()} == {"xx"}
+
+
+def test_a_search_runs_on_dask(client):
+    grid, target = {"propensity__degree": [1, 2]}, ite.make_target(*DATA[1:])
+    search = GridSearchCV(ite.IPWInequalityEffect(ite.SieveLogit()), grid, cv=ite.TreatmentKFold(2))
+    expected = search.fit(DATA[0], target).cv_results_["mean_test_score"]
+    with joblib.parallel_config("dask"):
+        search.set_params(n_jobs=-1).fit(DATA[0], target)
+    np.testing.assert_allclose(search.cv_results_["mean_test_score"], expected, rtol=1e-12)
+
+
+def test_dask_survives_a_worker_killed_midway(client, tmp_path):
+    with joblib.parallel_config("dask"):
+        found = draws(ite.IPWInequalityEffect(statistics=[Witness(tmp_path, deadly=True)]), -1)
+    assert (tmp_path / "killed").exists()
+    assert_array_equal(found, draws(ite.IPWInequalityEffect(statistics=[Witness(tmp_path)]), None))
+
+
+ENDLESS = """
+import os, pathlib, signal, sys, time
+import ite_sklearn as ite
+from ite_sklearn.datasets import make_growth
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+parent, folder, data = os.getpid(), pathlib.Path(sys.argv[1]), make_growth(2000)
+
+def mean(values, weights):
+    if os.getpid() != parent:
+        (folder / str(os.getpid())).touch()
+    return values @ weights
+
+effect = ite.IPWInequalityEffect(statistics=[mean])
+try:
+    ite.Bootstrap(effect, n_resamples=10**7, n_jobs=2, progress=False).fit(data.X, data.T, data.y)
+except KeyboardInterrupt:
+    print("interrupted", flush=True)
+    sys.stdin.read()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_an_interrupt_stops_the_run_and_its_workers(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", ENDLESS, tmp_path], **pipes) as process:
+        try:
+            deadline = time.monotonic() + 90
+            while len(list(tmp_path.iterdir())) < 2 and time.monotonic() < deadline:
+                time.sleep(0.1)
+            workers = [psutil.Process(int(path.name)) for path in tmp_path.iterdir()]
+            process.send_signal(signal.SIGINT)
+            # The session lives on, as a notebook would, and the workers must go all the same.
+            gone, _ = psutil.wait_procs(workers, timeout=20)
+            assert len(gone) == 2
+            assert process.stdout.readline() == "interrupted\n"
+        finally:
+            for child in psutil.Process(process.pid).children():
+                child.kill()
+            process.kill()

@@ -1,0 +1,80 @@
+"""Data and comparisons that many tests share."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+
+import ite_sklearn as ite
+
+GRID = [0.25, 0.5, 0.75]
+
+# Every estimator is listed here, and so gets the whole protocol and input suites.
+WEIGHTING = {
+    "ipw": ite.IPWInequalityEffect(quantiles=GRID),
+    "growth": ite.GrowthIncidenceCurve(quantiles=GRID),
+    "ast": ite.ASTEstimator(quantiles=GRID),
+    "reweight": ite.CounterfactualQTE(quantiles=GRID),
+    "robust": ite.DoublyRobustEffect(quantiles=GRID, cv=2, n_thresholds=3),
+}
+ESTIMATORS = WEIGHTING | {
+    "kernel": ite.CounterfactualQTE(method="kernel", quantiles=GRID, bandwidth=2.0),
+    "shift": ite.LocationShiftEffect(log=True, quantiles=GRID),
+    "regression": ite.DistributionRegressionEffect(quantiles=GRID, n_thresholds=4),
+}
+BOOTSTRAPS = {
+    f"bootstrap-{name}": ite.Bootstrap(estimator, n_resamples=3, random_state=0)
+    for name, estimator in ESTIMATORS.items()
+}
+EVERY = ESTIMATORS | BOOTSTRAPS
+
+
+class OpaqueLogit(LogisticRegression):
+    """A logit that the package cannot recognise, and so treats as any other classifier."""
+
+
+def over(estimators):
+    return pytest.mark.parametrize("estimator", estimators.values(), ids=estimators)
+
+
+def with_params(estimator, **params):
+    """A clone with parameters set on the estimator, or on the one that a Bootstrap wraps."""
+    copy = clone(estimator)
+    getattr(copy, "estimator", copy).set_params(**params)
+    return copy
+
+
+def make_survey(n=400, seed=0):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame({"age": rng.normal(40, 10, n), "urban": rng.integers(2, size=n)})
+    z = (X.age - 40) / 10
+    T = pd.Series(rng.random(n) < expit(0.5 * z + 0.4 * X.urban - 0.3)).astype(int)
+    y = np.exp(0.3 * T + 0.3 * z + 0.2 * X.urban + rng.normal(0, 0.4, n))
+    return SimpleNamespace(X=X, T=T, y=y, weight=rng.uniform(0.5, 2, n), data=(X, T, y), rng=rng)
+
+
+def numbers(estimator, *data, **design):
+    """Every estimate and error of a fresh fit, and the first term's band."""
+    result = clone(estimator).fit(*data, **design).result_
+    known = [result._estimates[term] for term in result.terms]
+    columns = [array for each in known for array in (each.value, each.std_error)]
+    return np.concatenate([*columns, result.curve().band_upper])
+
+
+def assert_same(first, second, tolerance=1e-8):
+    np.testing.assert_allclose(first, second, rtol=tolerance, atol=tolerance)
+
+
+def estimates(result, column="estimate", term=None):
+    return np.concatenate([result.table(term)[column], result.curve(term)[column]])
+
+
+def error_by_differences(estimate, weights, step=1e-5):
+    """The standard error implied by the numerical derivative in each row's log weight."""
+    bumps = step * np.eye(len(weights))
+    z = np.array([estimate(weights * (1 + b)) - estimate(weights * (1 - b)) for b in bumps])
+    return np.sqrt(len(weights)) * (z / (2 * step)).std(axis=0, ddof=1)

@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from ite_sklearn.inference.schemes import SCHEMES, make_scheme
+from ite_sklearn.inference.variance import design_variance
+from ite_sklearn.sample.design import read_design
+from ite_sklearn.statistics.influence import Factors
+
+DESIGNS = {
+    "rows": lambda row: (None, None),
+    "clusters": lambda row: (row % 50, None),
+    "strata": lambda row: (None, row % 7),
+    "two clusters a stratum": lambda row: (row % 2, row % 9),
+    "uneven strata": lambda row: (row // 5 % (2 + row % 5), row % 5),
+}
+
+
+def by_hand(z, clusters, strata):
+    frame = pd.DataFrame(z.T)
+    keys = [frame.index * 0 if strata is None else strata]
+    totals = frame.groupby([*keys, frame.index if clusters is None else clusters]).sum()
+    return sum(len(own) * own.cov().to_numpy() for _, own in totals.groupby(level=0))
+
+
+def setting(name, n):
+    rng = np.random.default_rng(0)
+    clusters, strata = DESIGNS[name](pd.Series(rng.integers(10**6, size=n)))
+    z = rng.standard_normal((2, n))
+    z -= z.mean(axis=1, keepdims=True)
+    return z, read_design(n, clusters, strata), by_hand(z, clusters, strata)
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_blocks_give_the_textbook_variance(name):
+    z, design, expected = setting(name, 10_000)
+    variance = design_variance(
+        lambda rows: Factors(np.eye(2), z[:, rows].copy(), np.ones(2, bool)), design
+    )
+    assert_allclose(variance.covariance, expected)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("name", DESIGNS)
+def test_each_scheme_reproduces_that_variance(name, scheme):
+    z, design, expected = setting(name, 300)
+    resampler = make_scheme(scheme, design, None)
+    factors = np.array([resampler.multipliers(0, draw) for draw in range(2500)])
+    assert factors.min() >= 0
+    totals = resampler.scale * factors @ z.T / factors.mean()
+    assert_allclose(totals.var(axis=0), np.diag(expected), rtol=0.12)
+
+
+def test_paged_counts_are_multinomial():
+    n = 100_000
+    counts = make_scheme("multinomial", read_design(n, None, None), None).multipliers(0, 0)
+    assert counts.sum() == n
+    for page in np.array_split(counts, 5):
+        assert_allclose(np.bincount(page)[:3] / len(page), np.exp(-1) / [1, 1, 2], atol=0.012)

@@ -1,0 +1,244 @@
+"""Input that no estimator may accept, or accept without a word."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.model_selection import KFold
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import LinearSVC
+from sklearn.tree import DecisionTreeClassifier
+
+import ite_sklearn as ite
+from ite_sklearn.datasets import load_401k, load_cps_wages, load_nsw
+from tests.helpers import ESTIMATORS, EVERY, WEIGHTING, make_survey, over, with_params
+
+X, T, y = make_survey().data
+ROW = np.arange(400)
+SCORED = {name: each for name, each in EVERY.items() if name.split("-")[-1] in WEIGHTING}
+# A location shift moves outcomes across zero and breaks up ties.
+OWN_VALUES = {name: each for name, each in EVERY.items() if "shift" not in name}
+
+
+def spoiled(values, bad):
+    return pd.Series(values).astype(float).mask(ROW < 3, bad)
+
+
+FAULTS = {
+    "one level": ({"T": 0 * T}, "has 1 in 400 rows: 0.*TreatmentKFold"),
+    "three levels": ({"T": ROW % 3}, "has 3 in 400 rows: 0, 1, 2"),
+    "swapped": ({"T": y, "y": T}, "swapped"),
+    "no y": ({"y": None}, "y is missing"),
+    "column name": ({"clusters": "village"}, "clusters must hold one value per row"),
+    "lengths": ({"y": y[:-1]}, "y has 399"),
+    "indexes": ({"y": y[::-1]}, "indexes of X and y differ in 400 rows"),
+    "packed indexes": ({"T": ite.make_target(T[::-1], y[::-1]), "y": None}, "indexes"),
+    "y twice": ({"T": ite.make_target(T, y)}, "y was given twice"),
+    "two outcomes": ({"y": np.column_stack([y, y])}, "y must be one column"),
+    "NaN in T": ({"T": spoiled(T, np.nan)}, "T is missing .* 3 of 400"),
+    "blank T": ({"T": T.map({0: "no", 1: "yes"}).mask(ROW < 3, " ")}, "T is missing .* 3 of 400"),
+    "NaN in y": ({"y": spoiled(y, np.nan)}, "y is missing .* 3 of 400"),
+    "NA in y": ({"y": spoiled(y, np.nan).astype("Float64")}, "y is missing .* 3 of 400"),
+    "masked y": ({"y": np.ma.array(y, mask=ROW < 3)}, "y is missing .* 3 of 400"),
+    "inf in y": ({"y": spoiled(y, np.inf)}, "y is missing .* 3 of 400"),
+    "NaN weights": ({"sample_weight": spoiled(y, np.nan)}, "sample_weight is missing"),
+    "inf clusters": ({"clusters": spoiled(ROW, np.inf)}, "clusters is missing"),
+    "None strata": ({"strata": [None] + ["a"] * 399}, "strata is missing .* 1 of 400"),
+    "NaN in X": ({"X": X.assign(age=spoiled(X.age, np.nan))}, "'age' is missing .* 3 rows"),
+    "missing text": ({"X": X.assign(urban=[None] + ["a"] * 399)}, "'urban' is missing"),
+    "text y": ({"y": (1000 + 1000 * y).map("{:,.0f}".format)}, r"text in 400 rows, such as '\d,"),
+    "text X": ({"X": X.assign(age=X.age.map("{:.2f}".format).str.replace(".", ","))}, r"'\d+,\d+'"),
+    "one stray word": ({"X": X.assign(age=X.age.astype(object).mask(ROW < 1, "n/a"))}, "'n/a'"),
+    "flat X": ({"X": X.age}, "X must be a table"),
+    "negative weights": ({"sample_weight": spoiled(y, -9)}, "negative in 3 rows"),
+    "zero weights": ({"sample_weight": 0 * y}, "zero in all 400 rows"),
+    "weightless group": ({"sample_weight": T}, "T = 0 has 0 rows"),
+    "lonely stratum": (
+        {"clusters": ROW // 10, "strata": np.where(ROW < 10, "north", "south")},
+        "one cluster .*stratum north",
+    ),
+    "one treated cluster": ({"clusters": np.where(T, -1, ROW)}, "T = 1 .* one cluster"),
+}
+
+
+@over(EVERY)
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_error_names_the_cause(estimator, fault):
+    change, message = FAULTS[fault]
+    with pytest.raises(ValueError, match=message):
+        clone(estimator).fit(**{"X": X, "T": T, "y": y, **change})
+
+
+@over(EVERY)
+def test_a_failed_fit_leaves_no_earlier_result(estimator):
+    fitted = clone(estimator).fit(X, T, y)
+    with pytest.raises(ValueError, match="two levels"):
+        fitted.fit(X, 0 * T, y)
+    assert not hasattr(fitted, "result_")
+
+
+@over(EVERY)
+def test_treatment_may_be_constant_within_clusters(estimator):
+    table = clone(estimator).fit(X, T, y, clusters=2 * (ROW % 30) + T).result_.table()
+    assert (table.std_error > 0).all()
+
+
+@over(OWN_VALUES)
+def test_zeros_suit_some_statistics_only(estimator):
+    zeros = y.mask(ROW < 12, 0)
+    fine = with_params(estimator, statistics=["mean", "cv", "gini", "theil"]).fit(X, T, zeros)
+    assert np.isfinite(fine.result_.table()).all(axis=None)
+    for name in ("mld", "sd_log"):
+        with pytest.raises(ite.UndefinedStatisticError, match=rf"{name} .* \d+ outcomes are zero"):
+            with_params(estimator, statistics=[name]).fit(X, T, zeros)
+
+
+@over(OWN_VALUES)
+def test_negative_outcomes(estimator):
+    wealth = y - 0.6
+    with_params(estimator, statistics=["mean", "iqr"]).fit(X, T, wealth)
+    with pytest.warns(ite.StatisticWarning, match="gini and cv lose"):
+        with_params(estimator, statistics=["gini", "cv"]).fit(X, T, wealth)
+    with pytest.raises(ite.UndefinedStatisticError, match="negative"):
+        with_params(estimator, statistics=["theil"]).fit(X, T, wealth)
+    with pytest.raises(ite.UndefinedStatisticError, match="mean is not positive"):
+        with_params(estimator, statistics=["gini"]).fit(X, T, -y)
+
+
+@pytest.mark.parametrize("name", ["growth", "bootstrap-growth"])
+def test_undefined_defaults_are_left_out_with_one_warning(name):
+    with pytest.warns(ite.StatisticWarning, match="mld is undefined.*sd_log is") as caught:
+        result = clone(EVERY[name]).fit(X, T, y.mask(ROW < 12, 0)).result_
+    assert len(caught) == 1
+    assert caught[0].filename == __file__
+    assert result.statistics == ("mean", "gini", "theil", "rmd")
+
+
+@over({name: each for name, each in ESTIMATORS.items() if name != "shift"})
+@pytest.mark.parametrize("outcome", [y.mask(ROW % 3 == 0, 0), (2 * y).round() + 1, 0 * y + 5.1])
+@pytest.mark.parametrize("resampled", [False, True])
+def test_mass_points_are_flagged_and_spoil_nothing_else(estimator, outcome, resampled):
+    estimator = with_params(estimator, statistics=["mean", "gini"], quantiles=None)
+    if resampled:
+        estimator = ite.Bootstrap(estimator, n_resamples=5, random_state=0)
+    with pytest.warns(ite.StatisticWarning):
+        result = estimator.fit(X, T, outcome).result_
+    assert any("mass point" in note for note in result.summary().notes)
+    curve = result.curve().dropna(subset="estimate")
+    assert np.isfinite(curve.drop(columns="p_value")).all(axis=None)
+    assert result.test().n_quantiles == (curve.std_error > 0).sum()
+    if outcome.nunique() == 1:
+        assert (result.table().std_error.dropna() == 0).all()
+    else:
+        assert 0 < result.test().p_value <= 1
+
+
+@over(SCORED)
+@pytest.mark.parametrize(
+    "classifier",
+    [
+        KNeighborsClassifier(60),
+        make_pipeline(StandardScaler(), KNeighborsClassifier(60)),
+        CalibratedClassifierCV(KNeighborsClassifier(60)),
+    ],
+)
+def test_weights_that_cannot_reach_the_classifier(estimator, classifier):
+    with pytest.raises(ValueError, match="cannot take sample_weight"):
+        with_params(estimator, propensity=classifier).fit(X, T, y, sample_weight=y)
+
+
+@over(SCORED)
+def test_a_classifier_without_probabilities(estimator):
+    with pytest.raises(ValueError, match="predict_proba"):
+        with_params(estimator, propensity=LinearSVC()).fit(X, T, y)
+
+
+@over(SCORED)
+def test_complete_separation(estimator):
+    with pytest.raises(ite.OverlapError, match="do not overlap"):
+        clone(estimator).fit(X, X.age > 40, y)
+
+
+@over(SCORED)
+def test_a_score_of_exactly_zero_or_one(estimator):
+    with pytest.raises(ite.OverlapError, match=r"exactly.*clip="):
+        with_params(estimator, propensity=DecisionTreeClassifier(), cv=2).fit(X, T, y)
+
+
+@over(SCORED)
+def test_a_forest_scored_in_sample(estimator):
+    forest = RandomForestClassifier(5, min_samples_leaf=60)
+    with pytest.warns(ite.OverfittingWarning, match="cv="):
+        with_params(estimator, propensity=forest, cv=None).fit(X, T, y)
+    with_params(estimator, propensity=forest, cv=2).fit(X, T, y)
+
+
+@over(SCORED)
+def test_missing_covariates_pass_to_a_classifier_that_accepts_them(estimator):
+    boosting = HistGradientBoostingClassifier(max_iter=3, max_depth=2)
+    gaps = X.assign(age=X.age.mask(ROW % 5 == 0))
+    fitted = with_params(estimator, propensity=boosting, cv=2).fit(gaps, T, y)
+    assert np.isfinite(fitted.result_.table().std_error).all()
+    balance = fitted.diagnostics().balance
+    assert balance.treated_before["age"] == pytest.approx(gaps.age[T == 1].mean())
+
+
+@over(SCORED)
+def test_plain_folds_of_a_sorted_file(estimator):
+    order = np.argsort(T.to_numpy())
+    with pytest.raises(ValueError, match="TreatmentKFold"):
+        with_params(estimator, cv=KFold(4)).fit(X.iloc[order], T.iloc[order], y.iloc[order])
+
+
+@pytest.mark.parametrize("name", ["ipw", "reweight", "robust", "kernel", "shift", "regression"])
+def test_a_cell_of_treated_rows_only_is_counted(name):
+    alone = (T == 1) & (ROW < 60)
+    with pytest.warns(ite.OverlapWarning, match=rf"\b{alone.sum()} "):
+        with_params(EVERY[name], estimand="treated").fit(X.assign(alone=alone), T, y)
+
+
+def test_such_a_cell_is_found_where_no_single_dummy_shows_it_and_only_if_it_matters():
+    second = ROW % 2 == 0
+    cell = second & (X.urban == 1)
+    data = X.assign(second=second), T.mask(cell, 1), y
+    with pytest.warns(ite.OverlapWarning, match=f"for {cell.sum()} rows"):
+        ite.IPWInequalityEffect(estimand="treated").fit(*data)
+    ite.IPWInequalityEffect(estimand="untreated").fit(*data)
+
+
+def test_poor_overlap_is_warned_of_on_real_data_only_where_it_is_poor():
+    def warned(data):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            ite.IPWInequalityEffect().fit(data.X, data.T, data.y)
+        return " ".join(str(w.message) for w in caught if w.category is ite.OverlapWarning)
+
+    assert "effective sample size" in warned(load_nsw("psid"))
+    assert warned(load_cps_wages()) == warned(load_401k()) == ""
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"estimand": "att"},
+        {"statistics": ["ginni"]},
+        {"statistics": ["gini", "gini"]},
+        {"quantiles": [10, 50]},
+        {"statistics": [], "quantiles": []},
+        {"clip": 0.7},
+        {"trim": (0.9, 0.1)},
+        {"cv": 1},
+        {"treated": 5},
+        {"random_state": "seed"},
+    ],
+    ids=str,
+)
+def test_bad_parameters_are_named(params):
+    with pytest.raises(ValueError, match=next(iter(params))):
+        ite.IPWInequalityEffect(**params).fit(X, T, y)

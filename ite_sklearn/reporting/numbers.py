@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_UNITLESS = ("std_diff", "var_ratio", "largest")
+_FIXED_DECIMALS = {"p_value": 3, "std_diff": 3, "var_ratio": 3, "largest": 4, "effective_size": 1}
 
 
 def decimals_for(values: Any, errors: Any = ()) -> int:
@@ -41,9 +41,7 @@ def format_table(table: pd.DataFrame) -> list[list[str]]:
 
 
 def _fixed_decimals(column: Any) -> int | None:
-    if column == "effective_size":
-        return 1
-    return 3 if column == "p_value" or str(column).startswith(_UNITLESS) else None
+    return next((d for name, d in _FIXED_DECIMALS.items() if str(column).startswith(name)), None)
 
 
 def _cell(column: Any, value: Any, decimals: int) -> str:

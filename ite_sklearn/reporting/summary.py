@@ -91,7 +91,7 @@ class Summary:
             header, *rows = (" & ".join(map(_latex, line)) + r" \\" for line in cells)
             sections.append(
                 [
-                    r"\begin{center}\footnotesize",
+                    r"\begin{center}\footnotesize\setlength{\tabcolsep}{4pt}",
                     rf"\begin{{tabular}}{{l{'r' * len(table.columns)}}}",
                     rf"\multicolumn{{{len(cells[0])}}}{{l}}{{{_latex(caption)}}} \\",
                     *[r"\toprule", header, r"\midrule", *rows, r"\bottomrule"],

@@ -1,0 +1,46 @@
+"""Every example in the README and the manual runs without a warning, and prints what it shows."""
+
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import ite_sklearn as ite
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::FutureWarning")
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda page: page.name
+)
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for code, shown in EXAMPLE.findall(page.read_text("utf-8")):
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert not shown or printed.split() == shown.split()
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "docs/examples").glob("*.py")), ids=lambda p: p.name
+)
+def test_scripts_run(path, capsys):
+    runpy.run_path(str(path))
+    assert re.search(r"\d\.\d\d", capsys.readouterr().out)
+
+
+def test_the_reference_covers_every_public_name():
+    documented = re.findall(r":: ite_sklearn\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"))
+    assert sorted(documented) == sorted(ite.__all__)
+
+
+def test_ci_runs_the_readmes_test_command():
+    (command,) = re.findall(r"^python3 .*pytest.*$", (ROOT / "README.md").read_text("utf-8"), re.M)
+    assert command in (ROOT / ".ci/run").read_text().splitlines()

@@ -68,4 +68,19 @@ class Probit(Logit):
         return np.asarray(self.pull(margin) + self.pull(-margin))
 
 
+class DampedLogit(Loss):
+    """The logit's loss plus a tiny multiple of the squared margin.
+
+    That keeps a separated fit finite and, unlike a ridge, ignores how the terms are coded.
+    """
+
+    DAMPING = 1e-6
+
+    def pull(self, margin: Array) -> Array:
+        return LINKS["logit"].pull(margin) - self.DAMPING * margin
+
+    def curvature(self, margin: Array, pull: Array) -> Array:
+        return LINKS["logit"].curvature(margin, pull + self.DAMPING * margin) + self.DAMPING
+
+
 LINKS = {"logit": Logit(), "probit": Probit()}

@@ -13,13 +13,9 @@ from ite_sklearn.sample.sample import Sample
 from ite_sklearn.statistics.distribution import WeightedDistribution
 from ite_sklearn.weighting import models
 from ite_sklearn.weighting.basis import Basis
-from ite_sklearn.weighting.losses import LINKS
+from ite_sklearn.weighting.losses import DampedLogit
 from ite_sklearn.weighting.newton import Problem
 from ite_sklearn.weighting.sieve import SieveLogit
-
-# Each indicator is moved this far towards its mean. That keeps the logits at extreme thresholds
-# finite and, unlike a ridge, does not depend on how the covariates are coded.
-SHRINKAGE = 1e-4
 
 
 class Bins:
@@ -108,10 +104,8 @@ class SieveCDF(ConditionalCDF):
         middle = len(self.thresholds) // 2
         for line in [*range(middle, len(self.thresholds)), *range(middle - 1, -1, -1)]:
             above = y > self.thresholds[line]
-            share = np.clip(np.average(above, weights=weight), SHRINKAGE, 1 - SHRINKAGE)
-            goal = terms @ (weight * (above + SHRINKAGE * (share - above)))
             start = self.coefficients[line + np.sign(middle - line) * from_neighbour]
-            problem = Problem(LINKS["logit"], terms, weight, goal)
+            problem = Problem(DampedLogit(), terms, weight, goal=terms @ (weight * above))
             # A start from a nearly separated fit can be too far out for Newton's method.
             solution = problem.solve(start)
             solution = solution if solution.converged else problem.solve()

@@ -55,6 +55,13 @@ def test_distribution_regression_with_any_classifier(survey):
     assert theirs.std_error.isna().all()
 
 
+def test_thresholds_that_the_covariates_separate_still_converge():
+    data = ite.datasets.make_firpo(250, random_state=186)
+    effect = ite.DistributionRegressionEffect(ite.SieveLogit(2), estimand="treated")
+    table = effect.fit(data.X, data.T, data.y).result_.table()
+    assert (abs(table.estimate - data.effects) < 4 * table.std_error).all()
+
+
 def test_other_regressors_get_their_errors_from_the_bootstrap(survey):
     estimator = ite.LocationShiftEffect(Ridge(), log=True, statistics=["mean"])
     bootstrap = ite.Bootstrap(estimator, n_resamples=10, random_state=0).fit(*survey.data)

@@ -35,6 +35,7 @@ ESTIMANDS = {
     "current": "current effect: the observed distribution against no one treated",
 }
 FIT_REQUEST = {"T": UNUSED, "sample_weight": True, "clusters": True, "strata": True}
+TARGET_REQUEST = {"X_target": True, "target_weight": True}
 SCORE_REQUEST = {"T": UNUSED, "sample_weight": True}
 
 

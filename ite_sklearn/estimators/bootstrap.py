@@ -12,7 +12,13 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from ite_sklearn.arrays import Array
-from ite_sklearn.estimators.base import FIT_REQUEST, SCORE_REQUEST, BaseEffect, forget_fit
+from ite_sklearn.estimators.base import (
+    FIT_REQUEST,
+    SCORE_REQUEST,
+    TARGET_REQUEST,
+    BaseEffect,
+    forget_fit,
+)
 from ite_sklearn.estimators.parallel import run_draws
 from ite_sklearn.estimators.replicate import Outcome, Replicator
 from ite_sklearn.estimators.report import ERRORS
@@ -73,7 +79,7 @@ class Bootstrap(MetaEstimatorMixin, BaseEstimator):
     ((19, 7), 0)
     """
 
-    __metadata_request__fit: ClassVar = {**FIT_REQUEST, "X_target": True, "target_weight": True}
+    __metadata_request__fit: ClassVar = {**FIT_REQUEST, **TARGET_REQUEST}
     __metadata_request__score: ClassVar = SCORE_REQUEST
 
     def __init__(

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from sklearn.pipeline import Pipeline
 
-from ite_sklearn.estimators.base import FIT_REQUEST
+from ite_sklearn.estimators.base import TARGET_REQUEST
 from ite_sklearn.estimators.measures import Measurer
 from ite_sklearn.estimators.propensity import PropensityEffect
 from ite_sklearn.exceptions import EstimationWarning, Note
@@ -82,7 +82,7 @@ class CounterfactualQTE(PropensityEffect):
     True
     """
 
-    __metadata_request__fit: ClassVar = {**FIT_REQUEST, "X_target": True, "target_weight": True}
+    __metadata_request__fit: ClassVar = TARGET_REQUEST
 
     _default_statistics = ("mean",)
 

@@ -123,7 +123,8 @@ def test_last_step_of_a_pipeline_and_cross_validation(estimator, survey, routing
     )
     with config_context(enable_metadata_routing=routing):
         piped = clone(pipeline).fit(survey.X, target)
-        folds = {"cv": ite.TreatmentKFold(2), "error_score": "raise"}
+        # With routing on, scikit-learn 1.6.0 fails on its own default of params=None.
+        folds = {"cv": ite.TreatmentKFold(2), "error_score": "raise", "params": {}}
         scores = cross_validate(pipeline, survey.X, target, **folds)["test_score"]
     direct = clone(estimator).fit(*survey.data, **design)
     assert_same(estimates(piped[-1].result_, "std_error"), estimates(direct.result_, "std_error"))

@@ -1,19 +1,25 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import PolynomialFeatures, scale
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator
 
 import ite_sklearn as ite
 from ite_sklearn.datasets import load_401k, load_cps_wages
 
+SIEVES = [ite.SieveLogit(), ite.SieveLogit(1, link="probit", alpha=0.5)]
+CHECKS = [pair for sieve in SIEVES for pair in estimator_checks_generator(sieve)]
+
 
 @pytest.mark.filterwarnings("ignore::ite_sklearn.SeparationWarning")
-@parametrize_with_checks([ite.SieveLogit(), ite.SieveLogit(1, link="probit", alpha=0.5)])
+@pytest.mark.parametrize(("estimator", "check"), CHECKS)
 def test_scikit_learn_checks(estimator, check):
+    if sklearn.__version__.startswith("1.6.") and "weight_equivalence" in repr(check):
+        pytest.skip("in 1.6 this check gives a binary classifier different labels in its two fits")
     check(estimator)
 
 

@@ -27,6 +27,8 @@ def race(work, theirs, ours):
 
 
 def against_doubleml(X, T, y):
+    y = 5 + np.log(y)  # On the skewed levels, DoubleML's search for a first quantile can fail.
+
     def theirs():
         data = doubleml.DoubleMLData.from_arrays(X, y, T)
         learners = LogisticRegression(), LogisticRegression()
@@ -67,5 +69,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", FutureWarning)
     with threadpool_limits(1):
         against_doubleml(*five_covariates(10_000))
-        against_dte_adj(*five_covariates(10_000)[1:])
+        against_dte_adj(*five_covariates(1000)[1:])
         against_statsmodels(*five_covariates(100_000))

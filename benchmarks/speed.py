@@ -51,9 +51,17 @@ def one_core():
 
 def two_cores():
     data = loops.five_covariates(100_000)
-    pairs = [[bootstrap_seconds(ipw(), data, 999, n_jobs) for n_jobs in (1, 2)] for _ in range(5)]
-    one, two = np.median(pairs, axis=0)
-    print(f"One core {one:.2f} s, two {two:.2f} s: {one / two:.2f} times")
+    for name, estimator, draws, repeats in (
+        ("SieveLogit", ipw(), 999, 5),
+        ("SieveLogit", ipw(), 9999, 1),
+        ("LogisticRegression", ite.IPWInequalityEffect(LogisticRegression()), 999, 1),
+    ):
+        pairs = [
+            [bootstrap_seconds(estimator, data, draws, n_jobs) for n_jobs in (1, 2)]
+            for _ in range(repeats)
+        ]
+        one, two = np.median(pairs, axis=0)
+        print(f"{name}, {draws} draws: one core {one:.2f} s, two {two:.2f}: {one / two:.2f} times")
 
 
 def other_classifiers():
@@ -100,7 +108,8 @@ def analytic():
 
 def measured(task, *arguments):
     """Seconds and peak gigabytes of a task, in a fresh process."""
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+    # A spawned process would inherit this one's peak.
+    with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
         return pool.submit(_measure, task, *arguments).result()
 
 

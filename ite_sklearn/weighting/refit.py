@@ -20,7 +20,8 @@ MAX_SHARED_STEPS = 20
 # From this many distinct rows on, single precision halves the time. Its rounding is about a
 # millionth of a standard error.
 SINGLE_PRECISION_ROWS = 20_000
-BATCH, CACHE_CELLS = 16, 2**16
+BATCH = 16
+BLOCK_PRODUCTS = 2**19  # multiplications in a block of rows, so that it stays in the cache
 
 
 class Refitter:
@@ -42,10 +43,7 @@ class Refitter:
         self.terms = np.empty((len(self.root), len(margin)), self.dtype)
         for rows in blocks(len(margin)):
             self.terms[:, rows] = self.root @ problem.terms[:, rows]
-        self.margin, self.pulled_terms = (
-            margin.astype(self.dtype),
-            self.terms * pull.astype(self.dtype),
-        )
+        self.margin, self.pull = margin.astype(self.dtype), pull.astype(self.dtype)
         self.total_weight = problem.weights.sum()
 
     def __call__(
@@ -74,7 +72,11 @@ class Refitter:
         """Each draw's move from the full-sample solution, and whether it has converged."""
         # A subsample weighs less than the sample, and so does its Hessian.
         rescale = (self.total_weight / weights.sum(axis=1).astype(np.float64))[:, None]
-        shifts = (weights @ self.pulled_terms.T - goals) * rescale
+        first = sum(
+            (weights[:, rows] * self.pull[rows]) @ self.terms[:, rows].T
+            for rows in self._blocks(len(weights))
+        )
+        shifts = (first - goals) * rescale
         last = np.linalg.norm(shifts, axis=1)
         settled, active = np.zeros(len(weights), dtype=bool), np.arange(len(weights))
         for count in range(MAX_SHARED_STEPS):
@@ -92,11 +94,16 @@ class Refitter:
         shifts[~settled] = 0
         return shifts, settled
 
+    def _blocks(self, n_draws: int) -> Iterator[slice]:
+        return blocks(
+            len(self.margin), size=max(BLOCK_PRODUCTS // (n_draws * len(self.terms)), 512)
+        )
+
     def _gradients(self, weights: Array, active: Array, shifts: Array) -> Array:
         moves = shifts[active].astype(self.dtype)
         draws = slice(None) if len(active) == len(weights) else active
         gradients = np.zeros(moves.shape)
-        for rows in blocks(len(self.margin), size=CACHE_CELLS // len(active)):
+        for rows in self._blocks(len(active)):
             margin = moves @ self.terms[:, rows]
             margin += self.margin[rows]
             pull = self.problem.loss.pull(margin)

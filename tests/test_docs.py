@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::FutureWarn
 )
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "example"}
+    names = {"__name__": "__main__"}
     for code, shown in EXAMPLE.findall(page.read_text("utf-8")):
         exec(code, names)
         printed = capsys.readouterr().out

@@ -10,6 +10,8 @@ from ite_sklearn.inference.estimate import Estimate, widened
 from ite_sklearn.parameters import check_between, check_choice, check_flag
 
 ALTERNATIVES = ("two-sided", "greater", "less")
+# Below this a t interval is too long to use, and in simulations it covers more than it should.
+LEAST_FREEDOM = 2
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class Confidence:
 
     def _freedom(self, estimate: Estimate) -> Array | float:
         if self.small_sample:
-            return np.asarray(np.minimum(estimate.freedom, self.design_freedom))
+            freedom = np.maximum(estimate.freedom, LEAST_FREEDOM)
+            return np.asarray(np.minimum(freedom, self.design_freedom))
         return self.design_freedom
 
     def _critical(self, estimate: Estimate) -> Array:

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ite_sklearn.inference.curve_tests import SIGNIFICANCE, STATISTICS
+from ite_sklearn.inference.intervals import LEAST_FREEDOM
 from ite_sklearn.inference.terms import Term
 from ite_sklearn.reporting.summary import Summary
 
-SHAKY_FREEDOM, HOPELESS_FREEDOM = 10, 2
+SHAKY_FREEDOM = 10
 
 
 def summarise(result: Any, level: float, small_sample: bool) -> Summary:
@@ -58,7 +59,7 @@ def _named(result: Any, flagged: Any) -> str:
 def _thin_evidence(result: Any, terms: list[Term], small_sample: bool) -> list[str]:
     estimates = [result._estimates[term.name] for term in terms]
     freedom = np.min([np.where(each.varies, each.freedom, np.inf) for each in estimates], axis=0)
-    hopeless = _named(result, freedom < HOPELESS_FREEDOM)
+    hopeless = _named(result, freedom < LEAST_FREEDOM)
     freedom[len(result.statistics) :] = np.inf
     shaky = _named(result, freedom < min(SHAKY_FREEDOM, result.degrees_of_freedom / 4))
     notes = []

@@ -64,6 +64,8 @@ def test_the_summary_says_when_one_row_carries_the_variance(survey):
     assert "cannot support" not in str(effect.fit(*survey.data).summary())
     effect.fit(survey.X, survey.T, survey.y.mask(survey.y.index == 0, 1e4))
     assert "cannot support a reliable interval for mean" in str(effect.summary())
+    mean = effect.result_.table(small_sample=True).loc["mean"]
+    assert mean.ci_upper - mean.estimate == pytest.approx(stats.t.ppf(0.975, 2) * mean.std_error)
 
 
 def test_the_band_has_the_critical_value_of_a_brownian_bridge():

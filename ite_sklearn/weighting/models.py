@@ -148,6 +148,13 @@ def is_flexible(fitted: Any) -> bool:
     return any(_FLEXIBLE.search(type(part).__name__) for part in [final, *_parts(final)])
 
 
+def reweights_classes(fitted: Any) -> bool:
+    """Whether the classifier was told to favour a class, in scikit-learn, XGBoost or LightGBM."""
+    params = unwrap(fitted)[1].get_params()
+    scale = params.get("scale_pos_weight")
+    return bool(params.get("class_weight") or params.get("is_unbalance") or scale not in (None, 1))
+
+
 def _parts(model: Any) -> list[Any]:
     return [value for value in model.get_params().values() if hasattr(value, "fit")]
 

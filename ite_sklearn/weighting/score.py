@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
 from ite_sklearn.arrays import Array, blocks, inverse_root
-from ite_sklearn.exceptions import Note, OverfittingWarning, OverlapError
+from ite_sklearn.exceptions import EstimationWarning, Note, OverfittingWarning, OverlapError
 from ite_sklearn.sample.columns import as_matrix
 from ite_sklearn.sample.covariates import Covariates
 from ite_sklearn.sample.encoding import too_large
@@ -213,7 +213,16 @@ class Score:
 
     def notes(self) -> list[Note]:
         notes = self.bounds.notes(self.n_clipped, self.n_trimmed, len(self.sample))
-        return [Note(self._overfitting, OverfittingWarning), *notes] if self._overfits else notes
+        if self._overfits:
+            notes.insert(0, Note(self._overfitting, OverfittingWarning))
+        if self.model is not None and models.reweights_classes(self.model):
+            text = (
+                f"{models.describe(self.model)} has class weights, so its probabilities are not "
+                "the data's, and weights made from them can be badly biased. Remove class_weight, "
+                "or wrap the classifier in CalibratedClassifierCV."
+            )
+            notes.append(Note(text, EstimationWarning))
+        return notes
 
 
 def _is_ridge_logit(model: Any, n_rows: int) -> bool:

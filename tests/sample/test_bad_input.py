@@ -8,6 +8,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import KFold
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -177,6 +178,13 @@ def test_a_forest_scored_in_sample(estimator):
     with pytest.warns(ite.OverfittingWarning, match="cv="):
         with_params(estimator, propensity=forest, cv=None).fit(X, T, y)
     with_params(estimator, propensity=forest, cv=2).fit(X, T, y)
+
+
+@over(SCORED)
+def test_class_weights_that_distort_the_scores(estimator):
+    balanced = LogisticRegression(class_weight="balanced", solver="newton-cholesky")
+    with pytest.warns(ite.EstimationWarning, match="Remove class_weight"):
+        with_params(estimator, propensity=balanced).fit(X, T, y)
 
 
 @over(SCORED)

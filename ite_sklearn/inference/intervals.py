@@ -62,7 +62,7 @@ class Confidence:
             # An analytic error that rests on two or three rows is noisy, and a maximum finds the
             # one that came out too small. The rule is calibrated by simulation to fade quickly
             # with more rows. Resamples carry such noise already.
-            noise = np.minimum(1 + varying.freedom**3 / 2, self.design_freedom)
+            noise = np.minimum(np.maximum(varying.freedom**6 / 4, 1), self.design_freedom)
             freedom = self.design_freedom if varying.resampled else noise
             draws = widened(varying.simulate(rng), freedom, rng) / varying.std_error
             largest = signed(draws, self.alternative).max(axis=1)

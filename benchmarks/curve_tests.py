@@ -1,5 +1,7 @@
 """Size, coverage and power of tests on curves, on Ferreira, Firpo and Galvão's design."""
 
+import numpy as np
+
 import ite_sklearn as ite
 from benchmarks.common import covers, options, replicate, show
 from ite_sklearn.datasets import make_growth
@@ -26,6 +28,31 @@ def under_the_null(seed, n, intercept, schemes):
         yield row
 
 
+def in_awkward_surveys(seed):
+    """Bootstrap ks tests, whose draws are shrunk, where shrinking could do harm."""
+    rng, row = np.random.default_rng(seed), np.arange(1000)
+    T, y, cluster = row % 2, rng.lognormal(2, 0.5, 1000), row % 60
+    surveys = {
+        "plain": (y, {}, "multinomial"),
+        "200 rows": (y[:200], {}, "multinomial"),
+        "rounded": (y.round(), {}, "multinomial"),
+        "half rounded": (np.where(row < 500, y.round(), y), {}, "multinomial"),
+        "60 clusters": (
+            y * rng.lognormal(0, 0.2, 60)[cluster],
+            {"clusters": cluster},
+            "multinomial",
+        ),
+        "weighted": (y, {"sample_weight": rng.lognormal(0, 1, 1000)}, "multinomial"),
+        "bayesian": (y, {}, "bayesian"),
+        "subsample": (y, {}, "subsample"),
+    }
+    for name, (outcome, design, scheme) in surveys.items():
+        estimator = ite.GrowthIncidenceCurve(statistics=[], random_state=seed)
+        bootstrap = ite.Bootstrap(estimator, n_resamples=199, scheme=scheme, random_state=seed)
+        result = bootstrap.fit(None, T[: len(outcome)], outcome, **design).result_
+        yield {"survey": name} | {null: result.test(null).p_value <= 0.05 for null in NULLS}
+
+
 def under_alternatives(seed, n):
     settings = [("shift", value) for value in (0.5, 1, 2, 3)]
     for name, value in settings + [("initial_variance", value) for value in (10, 15, 20)]:
@@ -42,10 +69,13 @@ def under_alternatives(seed, n):
 
 
 if __name__ == "__main__":
-    arguments = options(__doc__, 2000, ("size", "printed", "power"))
+    arguments = options(__doc__, 2000, ("size", "awkward", "printed", "power"))
     for n in (1000, 2000) if "size" in arguments.parts else ():
         rows = replicate(under_the_null, arguments, n, 19, ["multinomial"])
         show(f"Rejections at 5%, and coverage, n = {n}", rows.groupby("inference").mean().T)
+    if "awkward" in arguments.parts:
+        rows = replicate(in_awkward_surveys, arguments, replications=arguments.replications // 2)
+        show("Bootstrap ks rejections at 5%", rows.groupby("survey", sort=False).mean())
     if "printed" in arguments.parts:
         count = arguments.replications // 4
         rows = replicate(under_the_null, arguments, 1000, -1, ["multinomial"], replications=count)

@@ -24,6 +24,7 @@ from ite_sklearn.estimators.replicate import Outcome, Replicator
 from ite_sklearn.estimators.report import ERRORS
 from ite_sklearn.estimators.steps import Steps, need_refitting
 from ite_sklearn.exceptions import Note, ResamplingError, ResamplingWarning
+from ite_sklearn.inference.curve_tests import spacing_excess
 from ite_sklearn.inference.result import Result
 from ite_sklearn.inference.schemes import SCHEMES, Scheme, make_scheme
 from ite_sklearn.parameters import RandomState, as_seed, check_choice, check_flag, check_integer
@@ -216,7 +217,19 @@ def _resampled_result(effect: BaseEffect, outcomes: list[Outcome], scheme: Schem
         notes=tuple(notes),
         _variation=scheme.scale * errors,
         _resampled=True,
+        _spacing_excess=_spacing_excess(effect, draws),
     )
+
+
+def _spacing_excess(effect: BaseEffect, draws: Array) -> Array | None:
+    result = effect.result_
+    if not len(result.quantiles):
+        return None
+    excess, curve = np.zeros(result._levels.shape), slice(-len(result.quantiles), None)
+    by_distribution = draws.reshape(len(draws), *excess.shape)
+    for line, part in enumerate(effect._weighting.parts.values()):
+        excess[line, curve] = spacing_excess(part.distribution, by_distribution[:, line, curve])
+    return excess
 
 
 def _report_failures(failures: list[str], n_draws: int) -> str:

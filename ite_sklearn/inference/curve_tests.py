@@ -7,9 +7,12 @@ import numpy as np
 from ite_sklearn.arrays import Array
 from ite_sklearn.inference.estimate import Estimate, widened
 from ite_sklearn.inference.intervals import signed, upper_quantile
+from ite_sklearn.statistics.distribution import WeightedDistribution
 
 SIGNIFICANCE = (0.01, 0.05, 0.10)
 STATISTICS = ("ks", "cvm")
+# Beyond this so few rows carry a quantile that the expansion behind spacing_excess fails.
+MAX_SPACING_EXCESS = 0.25
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,20 @@ def null_draws(gap: Estimate, freedom: float, rng: np.random.Generator) -> Array
     """
     draws = gap.simulate(rng)
     return widened(draws - draws.mean(axis=0) if gap.resampled else draws, freedom, rng)
+
+
+def spacing_excess(distribution: WeightedDistribution, draws: Array) -> Array:
+    """The share by which the variance of each column of resampled quantiles is too large.
+
+    A draw moves by a distance u in rank, over rows of weight w whose outcomes are spaced by
+    chance. That adds noise of variance w |u|, as a random walk would. Around the draws' mean it
+    comes to w s / sqrt(pi), against the s^2 of u itself. Tied outcomes are not spaced by chance.
+    """
+    first, last = (distribution.values.searchsorted(draws, side) for side in ("left", "right"))
+    weight = np.where(last == first + 1, distribution.weights[last - 1], 0).mean(axis=0)
+    spread = np.where(np.ptp(draws, axis=0) > 0, distribution.cdf(draws).std(axis=0), 0)
+    excess = weight / np.where(spread > 0, np.sqrt(np.pi) * spread, np.inf)
+    return np.asarray(np.minimum(excess, MAX_SPACING_EXCESS))
 
 
 def skewed(draws: Array, skewness: float) -> Array:

@@ -76,6 +76,8 @@ class Result:
     _freedom: Array
     _resampled: bool
     _seed: int
+    # Shaped as the levels, if resampled: see curve_tests.spacing_excess.
+    _spacing_excess: Array | None = None
 
     def __post_init__(self) -> None:
         for array in (self.quantiles, self._levels, self._variation, self._freedom):
@@ -159,12 +161,12 @@ class Result:
         check_choice("statistic", statistic, STATISTICS)
         chosen = self._term(term)
         self._need_curve()
-        rng = np.random.default_rng(self._seed)
+        rng, own = np.random.default_rng(self._seed), self._for_test(statistic)
         if isinstance(null, Result):
             words, alternative = "equals that of an independent sample", "two-sided"
-            gaps, draws = self._gaps_from_independent(chosen, null, rng)
+            gaps, draws = own._gaps_from_independent(chosen, null._for_test(statistic), rng)
         else:
-            gap, words, alternative = self._gap_from(chosen, null)
+            gap, words, alternative = own._gap_from(chosen, null)
             gap = gap[gap.varies]
             gaps, draws = gap.value, null_draws(gap, self.degrees_of_freedom, rng)
             draws = draws if alternative == "two-sided" else skewed(draws, chosen.skewness)
@@ -242,6 +244,12 @@ class Result:
     def _need_curve(self) -> None:
         if not len(self.quantiles):
             raise ValueError("This result has no curve. Fit again with some quantiles.")
+
+    def _for_test(self, statistic: str) -> "Result":
+        """A maximum picks up the excess variance of resampled quantiles; an average does not."""
+        if statistic != "ks" or self._spacing_excess is None:
+            return self
+        return replace(self, _variation=self._variation / np.sqrt(1 + self._spacing_excess.ravel()))
 
     def _gap_from(self, term: Term, null: Any) -> tuple[Estimate, str, str]:
         curve = self._curve(term)

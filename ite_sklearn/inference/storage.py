@@ -30,6 +30,8 @@ def dump(fields: dict[str, Any]) -> str:
         "small_sample_freedom": _as_lists(fields["_freedom"]),
         "seed": str(fields["_seed"]),
     }
+    if fields["_spacing_excess"] is not None:
+        content["spacing_excess"] = _as_lists(fields["_spacing_excess"])
     head = {"format": FORMAT, "format_version": VERSION, "checksum": _checksum(content)}
     return json.dumps({**head, "result": content}, allow_nan=False)
 
@@ -61,7 +63,7 @@ def load(text: str | bytes) -> dict[str, Any]:
 
 def _read_version_1(content: dict[str, Any]) -> dict[str, Any]:
     terms = [{**t, "headcount": t["headcount"] and tuple(t["headcount"])} for t in content["terms"]]
-    resampled = "errors" in content
+    resampled, excess = "errors" in content, content.get("spacing_excess")
     return {
         "title": content["title"],
         "facts": tuple(map(tuple, content["facts"])),
@@ -76,6 +78,7 @@ def _read_version_1(content: dict[str, Any]) -> dict[str, Any]:
         "_freedom": np.array(content["small_sample_freedom"], dtype=np.float64),
         "_resampled": resampled,
         "_seed": int(content["seed"]),
+        "_spacing_excess": None if excess is None else np.array(excess, dtype=np.float64),
     }
 
 

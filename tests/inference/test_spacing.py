@@ -1,0 +1,42 @@
+"""The correction of ks tests for the chance spacing of outcomes."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ite_sklearn as ite
+from ite_sklearn.inference.curve_tests import MAX_SPACING_EXCESS, spacing_excess
+
+
+def resampled(values, rng, ranks):
+    return np.sort(rng.choice(values, (100, len(values))), axis=1)[:, ranks - 1]
+
+
+def test_corrected_draws_have_the_variance_of_a_uniform_order_statistic():
+    rng, ranks, raw, corrected = np.random.default_rng(0), np.array([20, 50, 80]), [], []
+    for values in rng.random((4000, 100)):
+        draws = resampled(values, rng, ranks)
+        raw.append(draws.var(axis=0, ddof=1))
+        corrected.append(raw[-1] / (1 + spacing_excess(ite.WeightedDistribution(values), draws)))
+    exact = stats.beta(ranks, 101 - ranks).var()
+    assert np.mean(raw / exact) > 1.09
+    assert np.mean(corrected / exact) == pytest.approx(1, abs=0.03)
+
+
+def test_heaps_and_fixed_quantiles_are_left_alone_and_lone_rows_are_capped():
+    rng = np.random.default_rng(0)
+    heaped, spread = rng.integers(10, size=200), rng.random(200)
+    draws = resampled(heaped, rng, np.array([20, 100]))
+    assert not spacing_excess(ite.WeightedDistribution(heaped), draws).any()
+    draws = np.column_stack([np.full(100, spread[0]), resampled(spread, rng, np.array([1]))])
+    assert list(spacing_excess(ite.WeightedDistribution(spread), draws)) == [0, MAX_SPACING_EXCESS]
+
+
+def test_only_ks_uses_the_correction():
+    y = np.random.default_rng(0).random(200)
+    bootstrap = ite.Bootstrap(ite.IPWInequalityEffect(quantiles=[0.5]), random_state=0)
+    result = bootstrap.fit(None, np.arange(200) % 2, y).result_
+    # On one quantile the two statistics are the same but for it. A median of 100 rows has
+    # w = 0.01 and s = 0.05.
+    ks, cvm = (result.test(statistic=kind).critical_values[0.1] for kind in ("ks", "cvm"))
+    assert (cvm / ks) ** 2 - 1 == pytest.approx(0.01 / 0.05 / np.sqrt(np.pi), rel=0.2)

@@ -1,11 +1,11 @@
 """Handing batches of draws to joblib's workers."""
 
 import sys
-import warnings
+from collections.abc import Iterator
 from functools import cache
-from itertools import pairwise
 from typing import Any
 
+import numpy as np
 from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ite_sklearn.estimators.replicate import Outcome, Replicator
+from ite_sklearn.estimators.sharing import shared
 
 PROGRESS_DELAY = 2.0  # seconds
 TASKS_PER_WORKER, SERIAL_TASKS = 6, 25
@@ -23,30 +24,36 @@ def run_draws(
 ) -> list[Outcome]:
     """Every draw's outcome, in order."""
     backend, n_workers = get_active_backend()[0], effective_n_jobs(n_jobs)
-    shared = _share(replicator, getattr(backend, "client", None) if n_workers > 1 else None)
-    batches = replicator.batches(n_draws)
-    n_tasks = min(len(batches), TASKS_PER_WORKER * n_workers if n_workers > 1 else SERIAL_TASKS)
-    edges = [len(batches) * task // n_tasks for task in range(n_tasks + 1)]
-    tasks = (delayed(_run)(shared, batches[start:stop]) for start, stop in pairwise(edges))
+    tasks = _tasks(replicator.batches(n_draws), n_workers)
     streams = getattr(backend, "supports_return_generator", False)
-    # Arrays above max_nbytes are written to shared memory once, not pickled with each task.
-    parallel = Parallel(
-        n_jobs, return_as="generator" if streams else "list", batch_size=1, max_nbytes="50K"
-    )
+    parallel = Parallel(n_jobs, return_as="generator" if streams else "list", batch_size=1)
     outcomes: list[Outcome] = []
     delay = PROGRESS_DELAY if progress == "auto" else 0
     with (
+        shared(replicator, backend if n_workers > 1 else None) as handle,
         # Also here, so that under a threading backend no task restores the limit too early.
         _one_blas_thread(),
         tqdm(total=n_draws, unit="draw", delay=delay, disable=not progress, file=sys.stderr) as bar,
     ):
-        for finished in parallel(tasks):
+        for finished in parallel(delayed(_run)(handle, task) for task in tasks):
             outcomes += finished
             bar.update(len(finished))
     return outcomes
 
 
+def _tasks(batches: list[range], n_workers: int) -> Iterator[list[range]]:
+    """Few enough to be cheap, and shorter at the end so that the workers finish together."""
+    longest = len(batches) // (TASKS_PER_WORKER * n_workers if n_workers > 1 else SERIAL_TASKS)
+    while batches:
+        size = max(min(longest, len(batches) // (2 * n_workers - 1)), 1)
+        yield batches[:size]
+        batches = batches[size:]
+
+
 def _run(replicator: Replicator, batches: list[range]) -> list[Outcome]:
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse. A fresh worker
+    # would otherwise return each batch's memory to the system, and fault it in again.
+    np.empty(30_000_000, dtype=np.uint8)
     # The draws are the parallel work. More BLAS threads would compete, and round differently.
     with _one_blas_thread():
         return replicator.run(batches)
@@ -59,20 +66,3 @@ def _one_blas_thread() -> Any:
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-def _share(replicator: Replicator, dask_client: Any) -> Any:
-    """Under Dask, a handle by which each worker fetches the data once.
-
-    The data go as a task, not by ``scatter``: scattered data die with their worker, while the
-    scheduler can run a task again.
-    """
-    if dask_client is None:
-        return replicator
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        return dask_client.submit(_hold, replicator, pure=False)
-
-
-def _hold(replicator: Replicator) -> Replicator:
-    return replicator

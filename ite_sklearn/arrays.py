@@ -14,7 +14,6 @@ Array = NDArray[Any]
 Rows = slice | Array
 
 BLOCK_ROWS = 4096
-_TRIANGLE = np.triu(np.ones((16, 16)))
 
 
 def blocks(stop: int, start: int = 0, size: int = BLOCK_ROWS) -> Iterator[slice]:
@@ -52,16 +51,3 @@ def solve_gram(gram: Array, right: Array) -> Array:
 def effective_size(weights: Array) -> float:
     """Kish's effective sample size: how many equally weighted rows carry as much information."""
     return float(weights.sum() ** 2 / (weights @ weights))
-
-
-def running_total(values: Array) -> Array:
-    """``np.cumsum``, which waits for each addition, done mostly as a matrix product."""
-    whole = len(values) - len(values) % len(_TRIANGLE)
-    if whole < 8192:
-        return np.cumsum(values)
-    total = np.empty(len(values))
-    short = values[:whole].reshape(-1, len(_TRIANGLE))
-    within = np.matmul(short, _TRIANGLE, out=total[:whole].reshape(short.shape))
-    within[1:] += np.cumsum(within[:-1, -1])[:, None]
-    total[whole:] = total[whole - 1] + np.cumsum(values[whole:])
-    return total

@@ -32,15 +32,12 @@ class Replicator:
         return [range(first, min(first + size, n_draws)) for first in range(0, n_draws, size)]
 
     def run(self, batches: list[range]) -> list[Outcome]:
-        # One buffer for all: fresh memory for each batch costs a tenth of the time in page faults.
-        multipliers, outcomes = np.empty((len(batches[0]), self.sample.design.n_rows)), []
+        outcomes = []
         for draws in batches:
-            for row, draw in zip(multipliers, draws, strict=False):
-                row[:] = self.scheme.multipliers(self.seed, draw)
-            outcomes += self._attempt(multipliers[: len(draws)])
+            outcomes += self._attempt([self.scheme.multipliers(self.seed, draw) for draw in draws])
         return outcomes
 
-    def _attempt(self, multipliers: Array) -> list[Outcome]:
+    def _attempt(self, multipliers: list[Array]) -> list[Outcome]:
         outcomes: list[Outcome] = []
         while len(outcomes) < len(multipliers):
             try:
@@ -50,13 +47,13 @@ class Replicator:
                 outcomes.append(f"{type(error).__name__}: {error}")
         return outcomes
 
-    def _levels(self, multipliers: Array) -> Iterator[dict[str, Array]]:
+    def _levels(self, multipliers: list[Array]) -> Iterator[dict[str, Array]]:
         """Each draw's levels in turn; an error belongs to the draw that was due."""
         if self.redraw is not None:
             for parts in self.redraw(multipliers):
                 yield self.measures.levels(parts, self.sample)
             return
-        for draw in multipliers:
+        for draw in (each.astype(float) for each in multipliers):
             sample = self.steps.refitted(self.sample, draw) if self.steps else self.sample
             sample = sample.resampled(draw)
             parts = self.estimator._weigh(sample, self.estimator_seed).parts

@@ -5,11 +5,10 @@ from numbers import Integral
 
 import numpy as np
 
-from ite_sklearn.arrays import Array, blocks
+from ite_sklearn.arrays import Array
+from ite_sklearn.inference.counts import uniform_counts
 from ite_sklearn.parameters import check_between, check_integer
 from ite_sklearn.sample.design import Design
-
-_PAGE = 2**15
 
 
 class Scheme(ABC):
@@ -34,24 +33,9 @@ class Scheme(ABC):
         """How often each cluster comes up in ``taken[h]`` draws from each stratum h."""
         sizes = self.design.sizes
         if len(sizes) == 1:
-            return _uniform_counts(rng, sizes[0], taken[0])
+            return uniform_counts(rng, sizes[0], taken[0])
         picks = np.repeat(self.starts, taken) + rng.integers(np.repeat(sizes, taken))
         return np.bincount(picks, minlength=len(self.stratum))
-
-
-def _uniform_counts(rng: np.random.Generator, n_cells: int, n_picks: int) -> Array:
-    """Exact multinomial counts. Within a page of 2^15 cells, a pick is just 15 random bits."""
-    counts, pages = np.empty(n_cells, dtype=np.int32), list(blocks(n_cells, size=_PAGE))
-    sizes = np.array([page.stop - page.start for page in pages])
-    for page, size, count in zip(
-        pages, sizes, rng.multinomial(n_picks, sizes / n_cells), strict=True
-    ):
-        if size == _PAGE:
-            picks = rng.bit_generator.random_raw(count // 4 + 1).view(np.uint16)[:count] >> 1
-        else:
-            picks = rng.integers(size, size=count)
-        counts[page] = np.bincount(picks, minlength=size)
-    return counts
 
 
 class Multinomial(Scheme):

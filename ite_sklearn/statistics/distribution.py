@@ -1,14 +1,30 @@
 """A distribution given by values and their weights."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from scipy.special import ndtri
 
-from ite_sklearn.arrays import Array, effective_size, running_total
+from ite_sklearn.arrays import Array, effective_size
+from ite_sklearn.statistics.cumulative import Cumulative, accumulate
 
 _ROUNDING = 1e-10
+_Value = TypeVar("_Value")
+
+
+class _Lazy(Generic[_Value]):
+    """A ``cached_property`` without its lock, which before Python 3.12 stalls threads."""
+
+    def __init__(self, compute: Callable[[Any], _Value]) -> None:
+        self.compute = compute
+
+    def __get__(self, instance: Any, owner: type) -> _Value:
+        if instance is None:
+            return cast(_Value, self)
+        value = vars(instance)[self.compute.__name__] = self.compute(instance)
+        return value
 
 
 class Support:
@@ -79,17 +95,17 @@ class WeightedDistribution:
                 f"{bad.sum()} of {len(bad)} rows are not."
             )
         order = np.argsort(values, kind="stable")
-        self._place(Support(values[order]), weights[order] / weights.sum())
+        self._place(Support(values[order]), accumulate(weights[order] / weights.sum()))
 
-    def _place(self, support: Support, weights: Array) -> None:
-        self.support, self.values, self.weights = support, support.values, weights
-        self.mean = self._unadjusted_mean = float(weights @ support.values)
+    def _place(self, support: Support, mass: Cumulative) -> None:
+        self.support, self.values, self._mass = support, support.values, mass
+        self.mean = self._unadjusted_mean = self._average(support.values)
 
     @classmethod
-    def _on(cls, support: Support, weights: Array) -> "WeightedDistribution":
-        """From trusted, sorted input whose weights sum to one."""
+    def _on(cls, support: Support, mass: Cumulative) -> "WeightedDistribution":
+        """From trusted, sorted input, with weights on any scale."""
         distribution = cls.__new__(cls)
-        distribution._place(support, weights)
+        distribution._place(support, mass)
         return distribution
 
     @classmethod
@@ -99,26 +115,34 @@ class WeightedDistribution:
         cdf = np.maximum.accumulate(np.maximum(np.cumsum(weights)[ends], 0))
         ties = np.diff(ends, prepend=-1)
         steps = np.repeat(np.diff(cdf, prepend=0) / cdf[-1] / ties, ties)
-        distribution = cls._on(support, steps)
+        distribution = cls._on(support, accumulate(steps))
         distribution._unadjusted_mean = float(weights @ support.values)
         return distribution
 
     def __repr__(self) -> str:
         return f"WeightedDistribution({len(self.values)} values, mean {self.mean:.6g})"
 
-    @property
+    @_Lazy
+    def weights(self) -> Array:
+        return self._mass.weights / self._mass.total
+
+    @_Lazy
     def _cumulative(self) -> Array:
-        # Not a cached_property: before Python 3.12 those share one lock, which stalls threads.
-        if "_sums" not in vars(self):
-            self._sums: Array = running_total(self.weights)
-        return self._sums
+        return np.cumsum(self.weights)
+
+    @_Lazy
+    def _logs(self) -> "WeightedDistribution":
+        return self._on(self.support.logs, self._mass)
+
+    def _average(self, quantity: Array) -> float:
+        """Of a quantity given for the first values, and zero for any others."""
+        return float(self._mass.weights[: len(quantity)] @ quantity) / self._mass.total
 
     def _rank(self, levels: Any) -> Any:
         levels = np.asarray(levels, dtype=np.float64)
         if not (np.abs(levels - 0.5) <= 0.5).all():
             raise ValueError(f"Quantile levels must lie between 0 and 1; got {levels}.")
-        reach = np.minimum(np.maximum(levels - _ROUNDING, 1e-300), self._cumulative[-1])
-        return self._cumulative.searchsorted(reach)
+        return self._mass.reaching(np.maximum((levels - _ROUNDING) * self._mass.total, 1e-300))
 
     def cdf(self, y: Any) -> Any:
         """The share of the weight at or below ``y``."""

@@ -13,9 +13,8 @@ class Gini(Statistic):
     domain: Domain = "positive mean"
 
     def value(self, distribution: WeightedDistribution) -> float:
-        amounts = distribution.weights * distribution.values
-        twice_midranks = 2 * (amounts @ distribution._cumulative) - amounts @ distribution.weights
-        return float(twice_midranks / distribution.mean - 1)
+        mass = distribution._mass
+        return mass.ranked_sum(distribution.values) / mass.total**2 / distribution.mean - 1
 
     def influence(self, distribution: WeightedDistribution) -> Array:
         relative = distribution.values / distribution.mean
@@ -45,12 +44,12 @@ class GeneralizedEntropy(Statistic):
         check_between("GeneralizedEntropy's alpha", self.alpha, -np.inf, np.inf)
 
     def value(self, distribution: WeightedDistribution) -> float:
-        weights, support, mean = distribution.weights, distribution.support, distribution.mean
+        support, mean = distribution.support, distribution.mean
         if self.alpha == 0:
-            return float(np.log(mean) - weights @ support.log)
+            return float(np.log(mean) - distribution._logs.mean)
         if self.alpha == 1:
-            return float(weights @ support.value_times_log / mean - np.log(mean))
-        moment = weights @ _relative_power(distribution, self.alpha)
+            return float(distribution._average(support.value_times_log) / mean - np.log(mean))
+        moment = distribution._average(_relative_power(distribution, self.alpha))
         return float((moment - 1) / (self.alpha * (self.alpha - 1)))
 
     def influence(self, distribution: WeightedDistribution) -> Array:
@@ -173,8 +172,7 @@ class Poverty(Statistic):
         return np.asarray((1 - poor / self.line) ** self.alpha)
 
     def value(self, distribution: WeightedDistribution) -> float:
-        shortfalls = self._shortfalls(distribution)
-        return float(distribution.weights[: len(shortfalls)] @ shortfalls)
+        return distribution._average(self._shortfalls(distribution))
 
     def influence(self, distribution: WeightedDistribution) -> Array:
         shortfalls = self._shortfalls(distribution)

@@ -23,7 +23,7 @@ class Variance(Statistic):
 
     def value(self, distribution: WeightedDistribution) -> float:
         middle, squares = distribution.support.centred
-        return max(float(distribution.weights @ squares - (distribution.mean - middle) ** 2), 0)
+        return max(float(distribution._average(squares) - (distribution.mean - middle) ** 2), 0)
 
     def influence(self, distribution: WeightedDistribution) -> Array:
         return np.asarray((distribution.values - distribution.mean) ** 2 - self.value(distribution))
@@ -56,10 +56,10 @@ class StandardDeviationOfLogs(Statistic):
     domain: Domain = "positive"
 
     def value(self, distribution: WeightedDistribution) -> float:
-        return _SD.value(_of_logs(distribution))
+        return _SD.value(distribution._logs)
 
     def influence(self, distribution: WeightedDistribution) -> Array:
-        return _SD.influence(_of_logs(distribution))
+        return _SD.influence(distribution._logs)
 
 
 class RelativeMeanDeviation(Statistic):
@@ -69,18 +69,14 @@ class RelativeMeanDeviation(Statistic):
     domain: Domain = "positive mean"
 
     def value(self, distribution: WeightedDistribution) -> float:
-        below = slice(distribution.values.searchsorted(distribution.mean))
-        weights = distribution.weights[below]
-        return float(weights.sum() - weights @ distribution.values[below] / distribution.mean)
+        below = distribution.values[: distribution.values.searchsorted(distribution.mean)]
+        share = distribution._mass.of_first(len(below)) / distribution._mass.total
+        return share - distribution._average(below) / distribution.mean
 
     def influence(self, distribution: WeightedDistribution) -> Array:
         gap, value = distribution.values / distribution.mean - 1, self.value(distribution)
         through_mean = (distribution.weights @ np.sign(gap) / 2 + value) * gap
         return np.asarray(np.abs(gap) / 2 - value - through_mean)
-
-
-def _of_logs(distribution: WeightedDistribution) -> WeightedDistribution:
-    return WeightedDistribution._on(distribution.support.logs, distribution.weights)
 
 
 _VARIANCE, _SD = Variance(), StandardDeviation()

@@ -1,7 +1,7 @@
 """What every way of weighting a sample provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -10,6 +10,7 @@ import numpy as np
 from ite_sklearn.arrays import Array, Rows
 from ite_sklearn.exceptions import Note, OverlapError
 from ite_sklearn.sample.sample import Sample
+from ite_sklearn.statistics.cumulative import accumulate
 from ite_sklearn.statistics.distribution import Support, WeightedDistribution
 from ite_sklearn.statistics.influence import Correction, Influence
 from ite_sklearn.weighting.overlap import overlap_notes
@@ -18,32 +19,37 @@ from ite_sklearn.weighting.score import Score
 
 @dataclass(frozen=True)
 class Part:
-    """A distribution, the sample row behind each of its values, and those rows' weights.
-
-    The weights sum to one. They are the distribution's own unless some are negative.
-    """
+    """A distribution, the sample row behind each of its values, and those rows' weights."""
 
     rows: Rows
-    weights: Array
     distribution: WeightedDistribution
+    signed_weights: Array | None = None
+
+    @property
+    def weights(self) -> Array:
+        """They sum to one, and are the distribution's own unless some may be negative."""
+        return self.distribution.weights if self.signed_weights is None else self.signed_weights
 
     @classmethod
     def of(cls, rows: Rows, support: Support, weights: Array, *, signed: bool = False) -> "Part":
-        total = weights.sum()
-        if not np.isfinite(total):
+        mass = accumulate(weights)
+        if not np.isfinite(mass.total):
             raise OverlapError(
                 f"No overlap: {(~np.isfinite(weights)).sum()} rows have a score of exactly 0 or 1 "
                 "against their own group, which makes their weight infinite. Use clip= or trim=, "
                 "or a smoother classifier."
             )
-        if total <= 0:
+        if mass.total <= 0:
             raise OverlapError(
                 f"No overlap: none of a group's {len(weights)} rows has any weight left. Loosen "
                 "trim=, or use a smoother classifier."
             )
-        weights = weights * (1 / total)
-        build = WeightedDistribution._rearranged if signed else WeightedDistribution._on
-        return cls(rows, weights, build(support, weights))
+        if signed:
+            weights = weights / mass.total
+            return cls(rows, WeightedDistribution._rearranged(support, weights), weights)
+        # Normalising costs a pass over the rows, which only an extreme scale makes necessary.
+        mass = mass if 1e-9 < mass.total < 1e9 else accumulate(weights / mass.total)
+        return cls(rows, WeightedDistribution._on(support, mass))
 
     def spread(self, values: Array, n_rows: int) -> Array:
         """Values that line up with the distribution's, placed at their sample rows."""
@@ -56,11 +62,11 @@ Parts = dict[str, Part]
 
 
 class Redraw(Protocol):
-    """A fast way from multipliers, of shape (draws, rows), to each draw's distributions."""
+    """A fast way from a batch of draws' multipliers to each draw's distributions."""
 
     batch_size: int
 
-    def __call__(self, multipliers: Array) -> Iterator[Parts]: ...
+    def __call__(self, multipliers: Sequence[Array]) -> Iterator[Parts]: ...
 
 
 class Weighting(ABC):

@@ -1,6 +1,6 @@
 """Inverse-probability weights (Firpo 2010)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -139,6 +139,6 @@ class _Redraw:
         self.weighting, self.refitter = weighting, ScoreRefitter(weighting.score)
         self.batch_size = self.refitter.batch_size
 
-    def __call__(self, multipliers: Array) -> Iterator[Parts]:
+    def __call__(self, multipliers: Sequence[Array]) -> Iterator[Parts]:
         for weight, odds, kept in self.refitter(multipliers):
             yield self.weighting._weigh(weight, odds, kept)

@@ -4,7 +4,7 @@ A resample's solution lies about one standard error from the full sample's, so t
 Hessian serves for every step, and a step for a whole batch of draws is two matrix products.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,10 +25,14 @@ BLOCK_PRODUCTS = 2**19  # multiplications in a block of rows, so that it stays i
 
 
 class Refitter:
-    """Solves ``problem`` again for batches of weights, starting from its solution."""
+    """Solves ``problem`` again for batches of weights, starting from its solution.
+
+    A draw's weights are its factors times ``scale``, if there is one.
+    """
 
     @np.errstate(over="ignore")
-    def __init__(self, problem: Problem, coefficients: Array) -> None:
+    def __init__(self, problem: Problem, coefficients: Array, scale: Array | None = None) -> None:
+        self.scale = scale
         self.cell, first = _merge_identical(problem.terms)
         if self.cell is not None:
             weights = np.bincount(self.cell, problem.weights)
@@ -46,25 +50,32 @@ class Refitter:
         self.margin, self.pull = margin.astype(self.dtype), pull.astype(self.dtype)
         self.total_weight = problem.weights.sum()
 
+    def row_weights(self, factors: Array) -> Array:
+        return factors if self.scale is None else factors * self.scale
+
+    def _weights(self, factors: Array) -> Array:
+        weights = self.row_weights(factors)
+        return weights if self.cell is None else np.bincount(self.cell, weights)
+
     def __call__(
-        self, weights: Array, goals: Array | None, finish: Callable[[Array], Array]
+        self, draws: Sequence[Array], goals: Array | None, finish: Callable[[Array], Array]
     ) -> Iterator[Array]:
-        """``finish(margins)`` at each draw's solution, for weights of shape (draws, rows)."""
-        if self.cell is not None:
-            weights = np.array([np.bincount(self.cell, draw) for draw in weights])
-        weights = weights.astype(self.dtype, copy=False)
+        """``finish(margins)`` at each draw's solution."""
+        weights = np.empty((len(draws), len(self.margin)), self.dtype)
+        for line, factors in zip(weights, draws, strict=True):
+            line[:] = self._weights(factors)
         goals = np.zeros((len(weights), len(self.coefficients))) if goals is None else goals
         shifts, settled = self._shared_steps(weights, goals @ self.root.T)
-        margins = shifts.astype(self.dtype) @ self.terms
+        margins = np.matmul(shifts.astype(self.dtype), self.terms, out=weights)
         for draw, margin in enumerate(margins):
             margin += self.margin
             if not settled[draw]:
-                margin = self._full_newton(weights[draw].astype(np.float64), goals[draw])
+                margin = self._full_newton(self._weights(draws[draw]).astype(float), goals[draw])
             with np.errstate(over="ignore"):
                 finished = finish(margin)
             if not np.isfinite(finished.max()):
                 # A row that was not drawn must not turn its zero weight into NaN.
-                finished = np.where(weights[draw] > 0, finished, 0)
+                finished = np.where(self._weights(draws[draw]) > 0, finished, 0)
             yield finished if self.cell is None else finished.take(self.cell)
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
@@ -122,7 +133,7 @@ class Refitter:
 
 
 class ScoreRefitter:
-    """From multipliers, of shape (draws, rows), to each draw's weights, odds and kept rows."""
+    """From a batch of multipliers to each draw's weights, odds and kept rows."""
 
     @staticmethod
     def suits(score: Score) -> bool:
@@ -130,18 +141,16 @@ class ScoreRefitter:
 
     def __init__(self, score: Score) -> None:
         self.sample, self.bounds, self.link = score.sample, score.bounds, score.link
-        self.refitter = Refitter(score.likelihood, score.coefficients)
-        self.is_weighted = bool(np.ptp(self.sample.weight))
-        # Large batches make efficient products. Once rows are merged the products are tiny, and
-        # it matters more that a batch fits the cache. Neither may use much memory.
-        n_rows, merged = len(self.sample), self.refitter.cell is not None
-        wanted = np.clip(2**19 // n_rows, 2 if merged else BATCH, 64)
-        self.batch_size = int(np.clip(2**24 // n_rows, 1, wanted))
+        scale = self.sample.weight if np.ptp(self.sample.weight) else None
+        self.refitter = Refitter(score.likelihood, score.coefficients, scale)
+        # Large batches make efficient products, but may not use much memory.
+        wanted = np.clip(2**19 // len(self.sample), BATCH, 64)
+        self.batch_size = int(np.clip(2**25 // len(self.sample), 1, wanted))
 
-    def __call__(self, multipliers: Array) -> Iterator[tuple[Array, Array, Array | None]]:
-        weights = multipliers * self.sample.weight if self.is_weighted else multipliers
-        all_odds = self.refitter(weights, None, self.link.odds_against)
-        for weight, odds in zip(weights, all_odds, strict=True):
+    def __call__(self, multipliers: Sequence[Array]) -> Iterator[tuple[Array, Array, Array | None]]:
+        all_odds = self.refitter(multipliers, None, self.link.odds_against)
+        for factors, odds in zip(multipliers, all_odds, strict=True):
+            weight = self.refitter.row_weights(factors).astype(float, copy=False)
             # A drawn row on the wrong side rules separation out, and one is usually found early.
             if not (odds[:1000] * (weight[:1000] > 0) > 1.001).any():
                 refuse_separation(odds * (weight > 0), self.sample)
@@ -150,8 +159,12 @@ class ScoreRefitter:
 
 def _merge_identical(terms: Array) -> tuple[Array | None, Array]:
     """Each row's cell of identical rows, and one row of each cell; None if few rows repeat."""
-    key = np.random.default_rng(0).uniform(1, 2, len(terms)) @ terms
-    cell, distinct = pd.factorize(key)
+    mixture = np.random.default_rng(0).uniform(1, 2, len(terms))
+    # If half the rows were repeats, a glimpse of this many would show dozens of them.
+    stride = max(int(terms.shape[1] ** 0.5 / 8), 1)
+    if pd.Index(mixture @ terms[:, ::stride]).is_unique:
+        return None, np.empty(0)
+    cell, distinct = pd.factorize(mixture @ terms)
     member = np.empty(len(distinct), dtype=np.intp)
     member[cell] = np.arange(len(cell))
     if 2 * len(distinct) > len(cell) or any((line[member][cell] != line).any() for line in terms):

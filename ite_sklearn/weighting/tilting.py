@@ -5,7 +5,7 @@ A tilted weight is ``s p + e``, where the excess ``e = base * exp(-lambda @ t)``
 an exponential one, and minimises a convex function.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -232,7 +232,7 @@ class _Redraw:
             if not (flag and is_zero[flag] and unbounded)
         }
 
-    def __call__(self, multipliers: Array) -> Iterator[Parts]:
+    def __call__(self, multipliers: Sequence[Array]) -> Iterator[Parts]:
         tilting, draws, failure = self.tilting, [], None
         try:
             for weight, odds, kept in self.refit_score(multipliers):
@@ -249,7 +249,7 @@ class _Redraw:
         for flag, refitter in self.refitters.items():
             bases = [tilting._kept(each.base[flag], kept, flag) for _, kept, each in draws]
             goals = np.array([each.goal[flag] for _, _, each in draws])
-            factors[flag] = refitter(np.array(bases, refitter.dtype), goals, Loss().pull)
+            factors[flag] = refitter(bases, goals, Loss().pull)
         for weight, kept, equations in draws:
             excess = {flag: equations.base[flag] for flag in tilting.excess}
             try:

@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
+from ite_sklearn.inference.counts import uniform_counts
 from ite_sklearn.inference.schemes import SCHEMES, make_scheme
 from ite_sklearn.inference.variance import design_variance
 from ite_sklearn.sample.design import read_design
@@ -52,9 +54,18 @@ def test_each_scheme_reproduces_that_variance(name, scheme):
     assert_allclose(totals.var(axis=0), np.diag(expected), rtol=0.12)
 
 
-def test_paged_counts_are_multinomial():
-    n = 100_000
-    counts = make_scheme("multinomial", read_design(n, None, None), None).multipliers(0, 0)
-    assert counts.sum() == n
-    for page in np.array_split(counts, 5):
-        assert_allclose(np.bincount(page)[:3] / len(page), np.exp(-1) / [1, 1, 2], atol=0.012)
+def test_counts_of_many_rows_are_multinomial():
+    n = 40_000
+    scheme = make_scheme("multinomial", read_design(n, None, None), None)
+    counts = np.array([scheme.multipliers(0, draw) for draw in range(500)])
+    assert (counts.sum(axis=1) == n).all()
+    single = stats.binom(n, 1 / n)
+    for part in (counts[:, :4000], counts):
+        expected = part.size * np.append(single.pmf(range(8)), single.sf(7))
+        assert stats.chisquare(np.bincount(part.ravel().clip(max=8)), expected).pvalue > 0.001
+    assert counts[:, : n // 2].sum(axis=1).var() == pytest.approx(n / 4, rel=0.2)
+
+
+@pytest.mark.parametrize("n_picks", [0, 20_000, 39_961, 39_999, 80_000])
+def test_counts_add_up_to_the_picks(n_picks):
+    assert uniform_counts(np.random.default_rng(0), 40_000, n_picks).sum() == n_picks

@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ite_sklearn as ite
-from ite_sklearn.arrays import running_total
 from ite_sklearn.statistics.registry import BY_NAME
 
 RNG = np.random.default_rng(0)
@@ -80,11 +79,6 @@ def test_cdf_and_lorenz_curve():
     distribution = ite.WeightedDistribution([1, 3, 3, 9], [1, 1, 1, 1])
     assert distribution.cdf([0, 3, 8, 9]).tolist() == [0, 0.75, 0.75, 1]
     assert_allclose(distribution.lorenz([0, 0.125, 0.5, 1]), [0, 0.5 / 16, 4 / 16, 1])
-
-
-def test_running_total_is_the_cumulative_sum():
-    values = RNG.random(20_011)
-    assert_allclose(running_total(values), np.cumsum(values), rtol=1e-12)
 
 
 @pytest.mark.parametrize("weights", [[1, -1], [0, 0], [1], [1, np.nan]])

@@ -1,0 +1,77 @@
+"""What quantiles and the Gini need of a cumulative sum, without writing all of it down.
+
+``np.cumsum`` waits for each addition, and would be a third of a large bootstrap's time.
+"""
+
+import numpy as np
+
+from ite_sklearn.arrays import Array, blocks
+
+RUN = 16
+LONG = 16384  # rows from which runs pay; also the rows of a block that stays in the cache
+_ONES = np.ones(RUN)
+_TWICE_MIDRANKS = 2 * np.triu(np.ones((RUN, RUN))) - np.eye(RUN)
+
+
+class Cumulative:
+    """The running total of non-negative weights."""
+
+    def __init__(self, weights: Array) -> None:
+        self.weights, self.sums = weights, np.cumsum(weights)
+
+    @property
+    def total(self) -> float:
+        return float(self.sums[-1])
+
+    def of_first(self, count: int) -> float:
+        return float(self.sums[count - 1]) if count else 0.0
+
+    def reaching(self, totals: Array) -> Array:
+        """The first row at which each of some positive totals, up to the whole, is reached."""
+        return self.sums.searchsorted(totals)
+
+    def ranked_sum(self, values: Array) -> float:
+        """The sum of value times weight times twice the running total at the row's middle."""
+        amounts = self.weights * values
+        return float(2 * (amounts @ self.sums) - amounts @ self.weights)
+
+
+class CumulativeByRuns(Cumulative):
+    """The same from the totals of runs of rows: ``sums[r]`` is the weight before run r."""
+
+    def __init__(self, weights: Array) -> None:
+        runs, last = _in_runs(weights)
+        self.weights, self.sums = (
+            weights,
+            np.concatenate([[0], runs @ _ONES, [last.sum()]]).cumsum(),
+        )
+
+    def of_first(self, count: int) -> float:
+        return float(self.sums[count // RUN] + self.weights[count - count % RUN : count].sum())
+
+    def reaching(self, totals: Array) -> Array:
+        run = self.sums.searchsorted(totals) - 1
+        rows = RUN * run[..., None] + np.arange(RUN)
+        within = (self.weights.take(rows, mode="clip") * (rows < len(self.weights))).cumsum(-1)
+        # Rounding may leave a run just short of a total that lies in it.
+        rest = np.minimum(totals - self.sums[run], within[..., -1])
+        return np.asarray(RUN * run + (within < rest[..., None]).sum(axis=-1))
+
+    def ranked_sum(self, values: Array) -> float:
+        (weights, last), (values, last_values) = _in_runs(self.weights), _in_runs(values)
+        total = (last * last_values) @ (2 * (self.sums[-2] + last.cumsum()) - last)
+        for runs in blocks(len(weights), size=LONG // RUN):
+            amounts = weights[runs] * values[runs]
+            total += np.vdot(amounts, weights[runs] @ _TWICE_MIDRANKS)
+            total += 2 * (amounts @ _ONES @ self.sums[runs])
+        return float(total)
+
+
+def _in_runs(values: Array) -> tuple[Array, Array]:
+    """One line for each whole run, and what is left."""
+    whole = len(values) - len(values) % RUN
+    return values[:whole].reshape(-1, RUN), values[whole:]
+
+
+def accumulate(weights: Array) -> Cumulative:
+    return Cumulative(weights) if len(weights) < LONG else CumulativeByRuns(weights)

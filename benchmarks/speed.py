@@ -52,8 +52,8 @@ def one_core():
 def two_cores():
     data = loops.five_covariates(100_000)
     for name, estimator, draws, repeats in (
-        ("SieveLogit", ipw(), 999, 5),
-        ("SieveLogit", ipw(), 9999, 1),
+        ("SieveLogit", ipw(), 999, 21),
+        ("SieveLogit", ipw(), 9999, 3),
         ("LogisticRegression", ite.IPWInequalityEffect(LogisticRegression()), 999, 1),
     ):
         pairs = [
@@ -129,7 +129,8 @@ def fit_task(n, draws):
 
 def scaling():
     for draws in (0, 48):
-        (small, _), (large, peak) = (measured(fit_task, n, draws) for n in (500_000, 5_000_000))
+        pairs = [[measured(fit_task, n, draws) for n in (500_000, 5_000_000)] for _ in range(3)]
+        (small, _), (large, peak) = np.median(pairs, axis=0)
         print(
             f"{draws} draws: 500,000 rows {small:.1f} s, 5,000,000 rows {large:.1f} s "
             f"({large / small:.1f}-fold), peak {peak:.2f} GB"

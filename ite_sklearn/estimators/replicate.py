@@ -8,6 +8,7 @@ from ite_sklearn.arrays import Array
 from ite_sklearn.estimators.base import BaseEffect
 from ite_sklearn.estimators.steps import Steps
 from ite_sklearn.inference.schemes import Scheme
+from ite_sklearn.weighting.refit import batch_size
 
 Outcome = Array | str  # a draw's levels, or why it has none
 
@@ -27,8 +28,11 @@ class Replicator:
         fitted._weighting.release()
 
     def batches(self, n_draws: int) -> list[range]:
-        """They depend on the sample alone, so rounding is the same for any number of workers."""
-        size = 1 if self.redraw is None else self.redraw.batch_size
+        """They do not depend on the number of workers, so neither does rounding."""
+        size = 1
+        if self.redraw is not None:
+            factors = self.scheme.multipliers(self.seed, 0)
+            size = batch_size(len(factors), factors.itemsize + self.redraw.bytes_per_row)
         return [range(first, min(first + size, n_draws)) for first in range(0, n_draws, size)]
 
     def run(self, batches: list[range]) -> list[Outcome]:

@@ -107,7 +107,7 @@ def _named_columns(X: Any) -> list[tuple[str, pd.Series]]:
 
 def _levels(column: pd.Series) -> pd.Index | None:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        used = column.cat.remove_unused_categories().cat.categories
+        used = column.cat.categories[column.value_counts(sort=False).to_numpy() > 0]
         return (used if len(used) else pd.Index(["missing"])).astype(object)
     if holds_text(column):
         return pd.Index(sorted(column.dropna().unique(), key=str), dtype=object)

@@ -64,7 +64,7 @@ Parts = dict[str, Part]
 class Redraw(Protocol):
     """A fast way from a batch of draws' multipliers to each draw's distributions."""
 
-    batch_size: int
+    bytes_per_row: int  # that each draw of a large batch holds
 
     def __call__(self, multipliers: Sequence[Array]) -> Iterator[Parts]: ...
 

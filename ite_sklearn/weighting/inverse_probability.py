@@ -38,8 +38,8 @@ class Recipe:
 
     def apply(self, weight: Array, odds: Array) -> Array:
         if not self.borrows:
-            return weight
-        borrowed: Array = weight * odds
+            return weight.astype(float, copy=False)
+        borrowed: Array = np.multiply(weight, odds, dtype=float)
         return np.add(borrowed, weight, out=borrowed) if self.group in self.population else borrowed
 
     def includes(self, treated: Array) -> Array:
@@ -135,9 +135,10 @@ class InverseProbability(Weighting):
 
 
 class _Redraw:
+    bytes_per_row = 4
+
     def __init__(self, weighting: InverseProbability) -> None:
         self.weighting, self.refitter = weighting, ScoreRefitter(weighting.score)
-        self.batch_size = self.refitter.batch_size
 
     def __call__(self, multipliers: Sequence[Array]) -> Iterator[Parts]:
         for weight, odds, kept in self.refitter(multipliers):

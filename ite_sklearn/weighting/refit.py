@@ -20,8 +20,14 @@ MAX_SHARED_STEPS = 20
 # From this many distinct rows on, single precision halves the time. Its rounding is about a
 # millionth of a standard error.
 SINGLE_PRECISION_ROWS = 20_000
-BATCH = 16
+BATCH, BATCH_BYTES = 16, 400_000_000
 BLOCK_PRODUCTS = 2**19  # multiplications in a block of rows, so that it stays in the cache
+
+
+def batch_size(n_rows: int, bytes_per_row: int) -> int:
+    """Large batches make efficient products, but may not use much memory."""
+    wanted = np.clip(2**19 // n_rows, BATCH, 64)
+    return int(np.clip(BATCH_BYTES // (n_rows * bytes_per_row), 1, wanted))
 
 
 class Refitter:
@@ -133,7 +139,10 @@ class Refitter:
 
 
 class ScoreRefitter:
-    """From a batch of multipliers to each draw's weights, odds and kept rows."""
+    """From a batch of multipliers to each draw's weights, odds and kept rows.
+
+    Weights may be small integers and odds single precision, since widening them takes a pass.
+    """
 
     @staticmethod
     def suits(score: Score) -> bool:
@@ -143,18 +152,15 @@ class ScoreRefitter:
         self.sample, self.bounds, self.link = score.sample, score.bounds, score.link
         scale = self.sample.weight if np.ptp(self.sample.weight) else None
         self.refitter = Refitter(score.likelihood, score.coefficients, scale)
-        # Large batches make efficient products, but may not use much memory.
-        wanted = np.clip(2**19 // len(self.sample), BATCH, 64)
-        self.batch_size = int(np.clip(2**25 // len(self.sample), 1, wanted))
 
     def __call__(self, multipliers: Sequence[Array]) -> Iterator[tuple[Array, Array, Array | None]]:
         all_odds = self.refitter(multipliers, None, self.link.odds_against)
         for factors, odds in zip(multipliers, all_odds, strict=True):
-            weight = self.refitter.row_weights(factors).astype(float, copy=False)
+            weight = self.refitter.row_weights(factors)
             # A drawn row on the wrong side rules separation out, and one is usually found early.
             if not (odds[:1000] * (weight[:1000] > 0) > 1.001).any():
                 refuse_separation(odds * (weight > 0), self.sample)
-            yield weight, *self.bounds.apply(odds.astype(float, copy=False), self.sample.treated)
+            yield weight, *self.bounds.apply(odds, self.sample.treated)
 
 
 def _merge_identical(terms: Array) -> tuple[Array | None, Array]:

@@ -220,9 +220,10 @@ class Tilting(Weighting):
 
 
 class _Redraw:
+    bytes_per_row = 32
+
     def __init__(self, tilting: Tilting) -> None:
         self.tilting, self.refit_score = tilting, ScoreRefitter(tilting.score)
-        self.batch_size = self.refit_score.batch_size
         # A tilt that the score's own equations make zero is zero in every draw.
         is_zero = {flag: np.abs(c).max() < 1e-10 for flag, c in tilting.coefficients.items()}
         unbounded = tilting.score.bounds.clip is None and tilting.score.bounds.trim is None
@@ -235,7 +236,8 @@ class _Redraw:
     def __call__(self, multipliers: Sequence[Array]) -> Iterator[Parts]:
         tilting, draws, failure = self.tilting, [], None
         try:
-            for weight, odds, kept in self.refit_score(multipliers):
+            for *narrow, kept in self.refit_score(multipliers):
+                weight, odds = (np.asarray(each, dtype=float) for each in narrow)
                 draws.append((weight, kept, tilting._equations(weight, odds, kept)))
         except ValueError as error:
             failure = error

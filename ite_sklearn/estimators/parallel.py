@@ -16,7 +16,7 @@ from ite_sklearn.estimators.replicate import Outcome, Replicator
 from ite_sklearn.estimators.sharing import shared
 
 PROGRESS_DELAY = 2.0  # seconds
-TASKS_PER_WORKER, SERIAL_TASKS = 6, 25
+TASKS_PER_WORKER, SERIAL_TASKS = 4, 25
 
 
 def run_draws(

@@ -67,9 +67,11 @@ def spacing_excess(distribution: WeightedDistribution, draws: Array) -> Array:
     chance. That adds noise of variance w |u|, as a random walk would. Around the draws' mean it
     comes to w s / sqrt(pi), against the s^2 of u itself. Tied outcomes are not spaced by chance.
     """
-    first, last = (distribution.values.searchsorted(draws, side) for side in ("left", "right"))
-    weight = np.where(last == first + 1, distribution.weights[last - 1], 0).mean(axis=0)
-    spread = np.where(np.ptp(draws, axis=0) > 0, distribution.cdf(draws).std(axis=0), 0)
+    values = distribution.values
+    row = np.maximum(values.searchsorted(draws, "right") - 1, 0)
+    untied = (values[row] == draws) & ((row == 0) | (values[row - 1] < draws))
+    weight = np.where(untied, distribution.weights[row], 0).mean(axis=0)
+    spread = (distribution._cumulative[row] - distribution._cumulative[row[0]]).std(axis=0)
     excess = weight / np.where(spread > 0, np.sqrt(np.pi) * spread, np.inf)
     return np.asarray(np.minimum(excess, MAX_SPACING_EXCESS))
 

@@ -33,11 +33,18 @@ def batch_size(n_rows: int, bytes_per_row: int) -> int:
 class Refitter:
     """Solves ``problem`` again for batches of weights, starting from its solution.
 
-    A draw's weights are its factors times ``scale``, if there is one.
+    A draw's weights are its factors times ``scale``, if there is one. ``root`` is the inverse
+    root of the Hessian, if it is known.
     """
 
     @np.errstate(over="ignore")
-    def __init__(self, problem: Problem, coefficients: Array, scale: Array | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        coefficients: Array,
+        scale: Array | None = None,
+        root: Array | None = None,
+    ) -> None:
         self.scale = scale
         self.cell, first = _merge_identical(problem.terms)
         if self.cell is not None:
@@ -49,7 +56,7 @@ class Refitter:
         pull = problem.loss.pull(margin)
         # In whitened terms the Hessian is the identity, so a gradient is a Newton step, and its
         # length is in standard errors.
-        self.root = inverse_root(problem.hessian(margin, pull))
+        self.root = inverse_root(problem.hessian(margin, pull)) if root is None else root
         self.terms = np.empty((len(self.root), len(margin)), self.dtype)
         for rows in blocks(len(margin)):
             self.terms[:, rows] = self.root @ problem.terms[:, rows]
@@ -151,7 +158,7 @@ class ScoreRefitter:
     def __init__(self, score: Score) -> None:
         self.sample, self.bounds, self.link = score.sample, score.bounds, score.link
         scale = self.sample.weight if np.ptp(self.sample.weight) else None
-        self.refitter = Refitter(score.likelihood, score.coefficients, scale)
+        self.refitter = Refitter(score.likelihood, score.coefficients, scale, score._root)
 
     def __call__(self, multipliers: Sequence[Array]) -> Iterator[tuple[Array, Array, Array | None]]:
         all_odds = self.refitter(multipliers, None, self.link.odds_against)

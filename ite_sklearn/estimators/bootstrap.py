@@ -222,14 +222,11 @@ def _resampled_result(effect: BaseEffect, outcomes: list[Outcome], scheme: Schem
 
 
 def _spacing_excess(effect: BaseEffect, draws: Array) -> Array | None:
-    result = effect.result_
-    if not len(result.quantiles):
+    if not (n_quantiles := len(effect.result_.quantiles)):
         return None
-    excess, curve = np.zeros(result._levels.shape), slice(-len(result.quantiles), None)
-    by_distribution = draws.reshape(len(draws), *excess.shape)
-    for line, part in enumerate(effect._weighting.parts.values()):
-        excess[line, curve] = spacing_excess(part.distribution, by_distribution[:, line, curve])
-    return excess
+    parts = effect._weighting.parts.values()
+    pairs = zip(parts, np.hsplit(draws, len(parts)), strict=True)
+    return np.array([spacing_excess(p.distribution, own[:, -n_quantiles:]) for p, own in pairs])
 
 
 def _report_failures(failures: list[str], n_draws: int) -> str:

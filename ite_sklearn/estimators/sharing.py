@@ -21,7 +21,8 @@ def shared(item: Any, backend: Any) -> Iterator[Any]:
         yield _on_dask(item, client)
     elif type(backend).__name__ == "LokyBackend" and os.name == "posix":
         # joblib's own memory maps cost a tenth of a second a call, and slow every slice of them.
-        folder = os.environ.get("JOBLIB_TEMP_FOLDER")
+        if folder := os.environ.get("JOBLIB_TEMP_FOLDER") or None:
+            os.makedirs(folder, exist_ok=True)
         with NamedTemporaryFile(prefix="ite_sklearn-", dir=folder) as file:
             yield _Mapped(item, file)
     else:

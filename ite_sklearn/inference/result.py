@@ -13,7 +13,12 @@ from ite_sklearn.inference.curve_tests import STATISTICS, CurveTest, null_draws,
 from ite_sklearn.inference.estimate import Estimate
 from ite_sklearn.inference.intervals import Confidence
 from ite_sklearn.inference.summarise import summarise
-from ite_sklearn.inference.terms import Term, evaluate_terms, pro_poor_growth
+from ite_sklearn.inference.terms import (
+    Term,
+    evaluate_terms,
+    involved_distributions,
+    pro_poor_growth,
+)
 from ite_sklearn.parameters import check_choice
 from ite_sklearn.reporting.effect_displays import CurveDisplay, StatisticsDisplay
 from ite_sklearn.reporting.summary import Summary
@@ -76,7 +81,7 @@ class Result:
     _freedom: Array
     _resampled: bool
     _seed: int
-    # Shaped as the levels, if resampled: see curve_tests.spacing_excess.
+    # If resampled, one line per distribution and one column per quantile: see spacing_excess.
     _spacing_excess: Array | None = None
 
     def __post_init__(self) -> None:
@@ -161,13 +166,14 @@ class Result:
         check_choice("statistic", statistic, STATISTICS)
         chosen = self._term(term)
         self._need_curve()
-        rng, own = np.random.default_rng(self._seed), self._for_test(statistic)
+        rng = np.random.default_rng(self._seed)
         if isinstance(null, Result):
             words, alternative = "equals that of an independent sample", "two-sided"
-            gaps, draws = own._gaps_from_independent(chosen, null._for_test(statistic), rng)
+            gaps, draws = self._gaps_from_independent(chosen, null, statistic, rng)
         else:
-            gap, words, alternative = own._gap_from(chosen, null)
-            gap = gap[gap.varies]
+            gap, words, alternative = self._gap_from(chosen, null)
+            against = [null] if isinstance(null, str) and null not in _NULLS else []
+            gap = self._corrected(gap, statistic, chosen.name, *against)[gap.varies]
             gaps, draws = gap.value, null_draws(gap, self.degrees_of_freedom, rng)
             draws = draws if alternative == "two-sided" else skewed(draws, chosen.skewness)
         return run_test(f"'{chosen.name}' {words}", statistic, gaps, draws, alternative)
@@ -245,11 +251,16 @@ class Result:
         if not len(self.quantiles):
             raise ValueError("This result has no curve. Fit again with some quantiles.")
 
-    def _for_test(self, statistic: str) -> "Result":
-        """A maximum picks up the excess variance of resampled quantiles; an average does not."""
-        if statistic != "ks" or self._spacing_excess is None:
-            return self
-        return replace(self, _variation=self._variation / np.sqrt(1 + self._spacing_excess.ravel()))
+    def _corrected(self, gap: Estimate, statistic: str, *terms: str) -> Estimate:
+        """A maximum picks up the excess variance of resampled quantiles; an average does not.
+
+        The finished gap is scaled, not its distributions, so that errors that cancel still do.
+        """
+        involved = involved_distributions(terms, self._terms, self._distributions)
+        if statistic != "ks" or self._spacing_excess is None or not involved.any():
+            return gap
+        excess = self._spacing_excess[involved].mean(axis=0)
+        return replace(gap, errors=gap.errors / np.sqrt(1 + excess))
 
     def _gap_from(self, term: Term, null: Any) -> tuple[Estimate, str, str]:
         curve = self._curve(term)
@@ -269,11 +280,14 @@ class Result:
         return curve - self._mean(term) if null == "constant" else curve, *_NULLS[null]
 
     def _gaps_from_independent(
-        self, term: Term, other: "Result", rng: np.random.Generator
+        self, term: Term, other: "Result", statistic: str, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         if not np.array_equal(self.quantiles, other.quantiles):
             raise ValueError("The two results have different quantiles. Fit both on one grid.")
-        own, theirs = self._curve(term), other._curve(other._term(term.name))
+        own, theirs = (
+            result._corrected(result._curve(result._term(term.name)), statistic, term.name)
+            for result in (self, other)
+        )
         usable = own.std_error + theirs.std_error > 0
         first = null_draws(own[usable], self.degrees_of_freedom, rng)
         second = null_draws(theirs[usable], other.degrees_of_freedom, rng)

@@ -60,6 +60,16 @@ def evaluate_terms(
     return known
 
 
+def involved_distributions(
+    names: Iterable[str], terms: Iterable[Term], distributions: Sequence[str]
+) -> Array:
+    """Which distributions one term, or the gap between two, rests on; a shared one cancels."""
+    known = dict(zip(distributions, np.eye(len(distributions), dtype=bool), strict=True))
+    for term in terms:
+        known[term.name] = known[term.of] ^ (known[term.base] if term.base else False)
+    return np.asarray(np.logical_xor.reduce([known[name] for name in names]))
+
+
 def curve_averages(terms: Sequence[Term], levels: dict[str, Array], n_quantiles: int) -> Array:
     """The derivatives of each term's average over its curve, with respect to the levels."""
     values = np.concatenate(list(levels.values()))

@@ -47,18 +47,18 @@ def test_any_number_of_jobs_gives_the_same_numbers(estimator, n_resamples, backe
 @pytest.mark.skipif(os.name != "posix", reason="elsewhere joblib shares the data")
 @pytest.mark.parametrize("fails", [False, True])
 def test_workers_share_one_private_file_that_does_not_outlast_the_run(tmp_path, monkeypatch, fails):
-    monkeypatch.setenv("JOBLIB_TEMP_FOLDER", str(tmp_path))
-    parent = os.getpid()
+    folder, parent = tmp_path / "new", os.getpid()
+    monkeypatch.setenv("JOBLIB_TEMP_FOLDER", str(folder))
 
     def private_files(values, weights):
         if fails and os.getpid() != parent:
             raise ZeroDivisionError
-        return sum(path.stat().st_mode & 0o777 == 0o600 for path in tmp_path.glob("ite_*"))
+        return sum(path.stat().st_mode & 0o777 == 0o600 for path in folder.glob("ite_*"))
 
     estimator = ite.IPWInequalityEffect(statistics=[private_files], quantiles=[])
     with pytest.raises(ZeroDivisionError) if fails else nullcontext():
         assert (draws(estimator, 2, 40) == 1).all()
-    assert not list(tmp_path.glob("ite_*"))
+    assert not list(folder.glob("ite_*"))
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,7 @@
 """The correction of ks tests for the chance spacing of outcomes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -40,3 +42,25 @@ def test_only_ks_uses_the_correction():
     # w = 0.01 and s = 0.05.
     ks, cvm = (result.test(statistic=kind).critical_values[0.1] for kind in ("ks", "cvm"))
     assert (cvm / ks) ** 2 - 1 == pytest.approx(0.01 / 0.05 / np.sqrt(np.pi), rel=0.2)
+
+
+def assert_slightly_shrunk(result):
+    plain = replace(result, _spacing_excess=None)
+    for alpha, critical in result.test().critical_values.items():
+        assert 0.89 < critical / plain.test().critical_values[alpha] < 1
+
+
+@pytest.mark.filterwarnings("ignore::ite_sklearn.StatisticWarning")
+def test_a_base_of_growth_that_draws_reach_zero_stays_linearised():
+    rng, T = np.random.default_rng(7), np.repeat([0, 1], 1000)
+    y = rng.lognormal(0, 0.5, 2000) * (1 + T / 2) * (rng.random(2000) >= 0.08)
+    bootstrap = ite.Bootstrap(ite.GrowthIncidenceCurve(statistics=[]), random_state=0)
+    assert_slightly_shrunk(bootstrap.fit(None, T, y).result_)
+
+
+def test_errors_that_cancel_in_a_contrast_still_do():
+    rng = np.random.default_rng(0)
+    X, T = rng.normal(size=(400, 1)), rng.integers(2, size=400)
+    shift = ite.LocationShiftEffect(estimand="treated", statistics=[])
+    bootstrap = ite.Bootstrap(shift, n_resamples=99, random_state=0)
+    assert_slightly_shrunk(bootstrap.fit(X, T, X[:, 0] + T + rng.normal(0, 0.01, 400)).result_)

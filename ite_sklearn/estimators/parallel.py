@@ -26,7 +26,10 @@ def run_draws(
     backend, n_workers = get_active_backend()[0], effective_n_jobs(n_jobs)
     tasks = _tasks(replicator.batches(n_draws), n_workers)
     streams = getattr(backend, "supports_return_generator", False)
-    parallel = Parallel(n_jobs, return_as="generator" if streams else "list", batch_size=1)
+    # Where sharing is left to joblib, it pickles arrays up to max_nbytes with each task.
+    parallel = Parallel(
+        n_jobs, return_as="generator" if streams else "list", batch_size=1, max_nbytes="50K"
+    )
     outcomes: list[Outcome] = []
     delay = PROGRESS_DELAY if progress == "auto" else 0
     with (

@@ -20,7 +20,7 @@ def shared(item: Any, backend: Any) -> Iterator[Any]:
     if (client := getattr(backend, "client", None)) is not None:
         yield _on_dask(item, client)
     elif type(backend).__name__ == "LokyBackend" and os.name == "posix":
-        # joblib's own memory maps cost a tenth of a second a call, and slow every slice of them.
+        # joblib would wait a tenth of a second a call to delete its own memory maps.
         if folder := os.environ.get("JOBLIB_TEMP_FOLDER") or None:
             os.makedirs(folder, exist_ok=True)
         with NamedTemporaryFile(prefix="ite_sklearn-", dir=folder) as file:

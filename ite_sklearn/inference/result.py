@@ -171,9 +171,8 @@ class Result:
             words, alternative = "equals that of an independent sample", "two-sided"
             gaps, draws = self._gaps_from_independent(chosen, null, statistic, rng)
         else:
-            gap, words, alternative = self._gap_from(chosen, null)
-            against = [null] if isinstance(null, str) and null not in _NULLS else []
-            gap = self._corrected(gap, statistic, chosen.name, *against)[gap.varies]
+            gap, words, alternative = self._gap_from(chosen, null, statistic)
+            gap = gap[gap.varies]
             gaps, draws = gap.value, null_draws(gap, self.degrees_of_freedom, rng)
             draws = draws if alternative == "two-sided" else skewed(draws, chosen.skewness)
         return run_test(f"'{chosen.name}' {words}", statistic, gaps, draws, alternative)
@@ -262,7 +261,7 @@ class Result:
         excess = self._spacing_excess[involved].mean(axis=0)
         return replace(gap, errors=gap.errors / np.sqrt(1 + excess))
 
-    def _gap_from(self, term: Term, null: Any) -> tuple[Estimate, str, str]:
+    def _gap_from(self, term: Term, null: Any, statistic: str) -> tuple[Estimate, str, str]:
         curve = self._curve(term)
         if not isinstance(null, str):
             given = null.reindex(self.quantiles) if _by_quantile(null) else null
@@ -273,11 +272,13 @@ class Result:
                     f"quantiles, none missing; got shape {given.shape}."
                 )
             gap = replace(curve, value=curve.value - given)
-            return gap, "equals the given curve", "two-sided"
+            return self._corrected(gap, statistic, term.name), "equals the given curve", "two-sided"
         check_choice("null", null, [*_NULLS, *self.terms])
         if null not in _NULLS:
-            return curve - self._curve(self._term(null)), f"equals '{null}'", "two-sided"
-        return curve - self._mean(term) if null == "constant" else curve, *_NULLS[null]
+            gap = curve - self._curve(self._term(null))
+            return self._corrected(gap, statistic, term.name, null), f"equals '{null}'", "two-sided"
+        gap = curve - self._mean(term) if null == "constant" else curve
+        return self._corrected(gap, statistic, term.name), *_NULLS[null]
 
     def _gaps_from_independent(
         self, term: Term, other: "Result", statistic: str, rng: np.random.Generator

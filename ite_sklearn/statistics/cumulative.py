@@ -41,10 +41,8 @@ class CumulativeByRuns(Cumulative):
 
     def __init__(self, weights: Array) -> None:
         runs, last = _in_runs(weights)
-        self.weights, self.sums = (
-            weights,
-            np.concatenate([[0], runs @ _ONES, [last.sum()]]).cumsum(),
-        )
+        self.weights = weights
+        self.sums = np.concatenate([[0], runs @ _ONES, [last.sum()]]).cumsum()
 
     def of_first(self, count: int) -> float:
         return float(self.sums[count // RUN] + self.weights[count - count % RUN : count].sum())

@@ -1,7 +1,6 @@
 """A distribution given by values and their weights."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
@@ -33,22 +32,22 @@ class Support:
     def __init__(self, values: Array) -> None:
         self.values = np.ascontiguousarray(values)
 
-    @cached_property
+    @_Lazy
     def log(self) -> Array:
         """Zero where there is no logarithm: a statistic checks that such values have no weight."""
         return np.log(np.where(self.values > 0, self.values, 1.0))
 
-    @cached_property
+    @_Lazy
     def value_times_log(self) -> Array:
         return np.asarray(self.values * self.log)
 
-    @cached_property
+    @_Lazy
     def centred(self) -> tuple[float, Array]:
         """The middle value and the squared distances from it: a variance without cancellation."""
         middle = self.values[len(self.values) // 2]
         return middle, (self.values - middle) ** 2
 
-    @cached_property
+    @_Lazy
     def logs(self) -> "Support":
         return Support(self.log)
 
